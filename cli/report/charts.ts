@@ -16,8 +16,7 @@ export const COLOURS = {
 
 const WEEKDAYS = ['Mon', 'Tue', 'Wed', 'Thu', 'Fri', 'Sat', 'Sun']
 const PHONE_WIDTH = 330
-const HALF_WIDTH = 500
-const FULL_WIDTH = 1060
+export const CHART_WIDTHS = [PHONE_WIDTH, 500, 750, 1060]
 
 /** A longer period gets wider bars, so that each can still be seen. */
 export interface Period {
@@ -40,7 +39,7 @@ export function playsOverTime(days: Figures['days'], period: Period): Html {
     { day, series: 'free', amount: free },
     { day, series: 'other', amount: plays - paid - free },
   ])
-  return responsive(`Plays by ${period.unit}`, FULL_WIDTH, (width) => barsOverTime(levels, period, width))
+  return responsive(`Plays by ${period.unit}`, (width) => barsOverTime(levels, period, width))
 }
 
 export function changesOverTime(changes: Figures['levelChanges'], period: Period): Html {
@@ -51,7 +50,7 @@ export function changesOverTime(changes: Figures['levelChanges'], period: Period
       amount: kind === 'upgrade' ? changes : -changes,
     }),
   )
-  return responsive('Upgrades and downgrades', HALF_WIDTH, (width) => barsOverTime(signed, period, width))
+  return responsive('Upgrades and downgrades', (width) => barsOverTime(signed, period, width))
 }
 
 export function heatMap(hours: Figures['hours']): Html {
@@ -61,7 +60,7 @@ export function heatMap(hours: Figures['hours']): Html {
   )
   const title = ({ weekday, hour, plays }: (typeof cells)[number]): string =>
     `${weekday} ${hour}:00: ${count(plays, 'play')}`
-  return responsive('Plays by hour and weekday', FULL_WIDTH, (width) => ({
+  return responsive('Plays by hour and weekday', (width) => ({
     height: width === PHONE_WIDTH ? 170 : 250,
     marginLeft: 36,
     marginTop: 0,
@@ -92,7 +91,7 @@ function barsOverTime(points: readonly Dated[], { unit, domain }: Period, width:
   const spansFewDays = Number(domain[1]) - Number(domain[0]) < 10 * DAY_MS
   return {
     height: 230,
-    marginLeft: 42,
+    marginLeft: 46,
     marginBottom: 36,
     x: { type: 'utc', domain, label: null, ticks: spansFewDays ? 'day' : width / 90 },
     y: { label: null, grid: true, tickSize: 0, ticks: 5, tickFormat: wholeAmount },
@@ -110,8 +109,8 @@ function wholeAmount(tick: number): string {
   return Number.isInteger(tick) ? Math.abs(tick).toLocaleString('en-US', { notation: 'compact' }) : ''
 }
 
-/** Drawn twice, since scaling one drawing down to a phone would shrink its text. The page needs no script. */
-function responsive(ariaLabel: string, width: number, optionsFor: (width: number) => Plot.PlotOptions): Html {
+/** Drawn at each width, since scaling one drawing down would shrink its text. The style shows one that fits. */
+function responsive(ariaLabel: string, optionsFor: (width: number) => Plot.PlotOptions): Html {
   const { document } = parseHTML('<html></html>')
   const draw = (size: number): Html =>
     new Html(
@@ -119,5 +118,6 @@ function responsive(ariaLabel: string, width: number, optionsFor: (width: number
         Plot.plot({ document, ariaLabel, width: size, style: { fontSize: '12px' }, ...optionsFor(size) }),
       ),
     )
-  return html`<div class="wide">${draw(width)}</div><div class="narrow">${draw(PHONE_WIDTH)}</div>`
+  const drawings = CHART_WIDTHS.map((width) => html`<div class="w${width}">${draw(width)}</div>`)
+  return html`<div class="chart">${drawings}</div>`
 }

@@ -28,7 +28,7 @@ export function renderPage({ commit, figures, rejections }: Report): string {
 <main>
   <header>
     <h1>What users listen to</h1>
-    <p class="note">${first ? `${first} to ${last}, in UTC. ` : ''}As of ${utcTime(commit.committedAt)}.</p>
+    <p class="note">${first ? `${first} to ${last}, in UTC. ` : ''}As of <time>${utcTime(commit.committedAt)}</time>.</p>
   </header>
   ${headline(commit, figures)}
   ${first ? listening(figures) : card('No plays yet', 'They appear once a log file with plays is loaded.', null, 'full')}

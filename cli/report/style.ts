@@ -1,5 +1,15 @@
-import { COLOURS } from './charts.ts'
+import { CHART_WIDTHS, COLOURS } from './charts.ts'
 import { Html } from './html.ts'
+
+/** A drawing takes over from the narrower one once it need not shrink by more than this. */
+const LEAST_SCALE = 0.87
+
+const CHART_CHOICE = CHART_WIDTHS.slice(1).map(
+  (width, i) => `@container (min-width: ${Math.round(width * LEAST_SCALE)}px) {
+  .w${CHART_WIDTHS[i]} { display: none }
+  .w${width} { display: block }
+}`,
+)
 
 export const STYLE = new Html(`
 * { box-sizing: border-box; margin: 0 }
@@ -12,8 +22,11 @@ h1 { font-size: 28px; line-height: 1.2 }
 h2 { font-size: 17px }
 .note, small, th, dt { color: #5f6273; font-size: 13px; font-weight: 400 }
 .note { margin-bottom: 10px }
-dl { display: grid; grid-template-columns: repeat(auto-fit, minmax(130px, 1fr)); gap: 12px }
+dl { display: flex; flex-wrap: wrap; gap: 12px 20px }
+dl div { flex: 1 }
 dd { font-size: 26px; font-weight: 650 }
+dt, dd, time { white-space: nowrap }
+td small { display: inline-block }
 table { width: 100%; border-collapse: collapse }
 th, td { padding: 5px 0; text-align: left; vertical-align: top }
 .number { text-align: right; padding-left: 14px; width: 1%; white-space: nowrap; font-variant-numeric: tabular-nums }
@@ -22,12 +35,14 @@ th, td { padding: 5px 0; text-align: left; vertical-align: top }
 .key { display: inline-block; width: 10px; height: 10px; border-radius: 2px; margin: 0 4px 0 10px }
 .key:first-child { margin-left: 0 }
 svg { width: 100% }
-.narrow { display: none }
+.chart { container-type: inline-size }
+:where(.chart > * + *) { display: none }
+${CHART_CHOICE.join('\n')}
 @media (max-width: 760px) {
   main { grid-template-columns: minmax(0, 1fr); padding: 16px 10px }
   section { padding: 14px }
 }
-@media (max-width: 520px) {
-  .wide { display: none }
-  .narrow { display: block }
+@media (max-width: 640px) {
+  dl div { flex-basis: 40% }
+  dd { font-size: 22px }
 }`)

@@ -4,6 +4,7 @@ import { pathToFileURL } from 'node:url'
 import { chromium } from 'playwright-core'
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import which from 'which'
+import { renderPage } from '../../cli/report/page.ts'
 import { BIN, ROOT, run, succeed, workspace } from '../support/cli.ts'
 import { DAY, HOUR, jsonLines, NOV_1, play, song } from '../support/records.ts'
 
@@ -25,7 +26,7 @@ beforeAll(async () => {
 })
 afterAll(() => browser?.close())
 
-/** Opens a lake's report at a phone's width and a laptop's, and checks what must hold of every report. */
+/** Opens a lake's report, and checks what must hold of every report. */
 async function openReport(name, files, flags = []) {
   const { folder, raw, lake } = workspace(files)
   await run(raw, lake, flags)
@@ -36,24 +37,45 @@ async function openReport(name, files, flags = []) {
   page.on('console', (message) => events.push(message.text()))
   await page.goto(pathToFileURL(path).href)
 
-  for (const width of [340, 1200]) {
-    await page.setViewportSize({ width, height: 800 })
-    await page.screenshot({ path: join(SCREENSHOTS, `${name}-${width}.png`), fullPage: true })
-    expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(width)
-    const labels = await page
-      .locator('svg text:visible')
-      .evaluateAll((all) => all.map((t) => t.getBoundingClientRect().height))
-    expect(labels.filter((height) => height > 0 && height < 10)).toEqual([])
-  }
+  await expectLegible(page, name)
   expect(events).toEqual([pathToFileURL(path).href])
   expect(await page.content()).not.toMatch(/NaN|undefined|Infinity/)
   return page
 }
 
+/** From a phone's width to a laptop's: nothing sticks out, no number is broken, and charts can be read. */
+async function expectLegible(page, name) {
+  for (const width of [340, 560, 780, 1200]) {
+    await page.setViewportSize({ width, height: 800 })
+    await page.screenshot({ path: join(SCREENSHOTS, `${name}-${width}.png`), fullPage: true })
+    expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(width)
+    expect(await page.locator('dd, td.number').evaluateAll(brokenTexts), `at ${width}`).toEqual([])
+    expect(await page.locator('svg text:visible').evaluateAll(illegibleLabels), `at ${width}`).toEqual([])
+    expect(await page.locator('svg:visible').count()).toBe(await page.locator('section:has(svg)').count())
+  }
+}
+
+function brokenTexts(elements) {
+  const isBroken = (element) => {
+    const range = document.createRange()
+    range.selectNodeContents(element)
+    return range.getClientRects().length > 1 || element.scrollWidth > element.clientWidth
+  }
+  return elements.filter(isBroken).map((element) => element.textContent)
+}
+
+function illegibleLabels(labels) {
+  const isIllegible = (label) => {
+    const [own, chart] = [label, label.closest('svg')].map((each) => each.getBoundingClientRect())
+    return own.height < 10 || own.left < chart.left || own.right > chart.right
+  }
+  return labels.filter(isIllegible).map((label) => label.textContent)
+}
+
 const card = (page, title) => page.locator('section', { has: page.getByRole('heading', { name: title }) })
 const rowsOf = async (page, title) =>
   (await card(page, title).locator('tr').allInnerTexts()).map((row) => row.replace(/\s+/g, ' ').trim())
-const marksOf = (page, title) => card(page, title).locator('.wide rect title').allTextContents()
+const marksOf = (page, title) => card(page, title).locator('svg:visible rect title').allTextContents()
 
 const WEEK = {
   'song_data/s.json': [song()],
@@ -119,4 +141,37 @@ test('a single play makes a chart', async () => {
 test('years of plays are drawn by the month', async () => {
   const plays = Array.from({ length: 160 }, (_, week) => play({ ts: NOV_1 + week * 7 * DAY }))
   expect(await marksOf(await openReport('years', { 'log_data/1': plays }), 'Plays by month')).toHaveLength(37)
+})
+
+/** The page for 300 days from a Thursday, without the cost of loading that many plays. */
+async function openLargeReport(daily) {
+  const plays = 300 * daily
+  const dates = Array.from({ length: 300 }, (_, i) => new Date(NOV_1 + i * DAY))
+  const counts = { plays: plays / 100, listeners: plays / 1000 }
+  const top = [{ name: 'Low Tide', by: 'The Gulls', isMissing: true, ...counts }]
+  const figures = {
+    songs: top,
+    artists: top,
+    missingSongs: top,
+    days: dates.map((day) => ({ day, plays: daily, free: daily / 4, paid: (3 * daily) / 4 })),
+    hours: [{ weekday: 1, hour: 0, plays }],
+    levels: [{ level: 'paid', plays, listeners: counts.listeners }],
+    levelChanges: dates.map((day) => ({ day, kind: 'upgrade', changes: daily / 1000 })),
+    listeners: counts.listeners,
+  }
+  const commit = {
+    committedAt: NOV_1,
+    sliceTotals: { plays, exact: plays / 2, titleArtist: 0 },
+    fileTotals: { files: 300, read: plays, rejected: 0 },
+  }
+  const page = await browser.newPage()
+  await page.setContent(renderPage({ commit, figures, rejections: [] }))
+  return page
+}
+
+test.each([
+  ['millions', 36_000],
+  ['billions', 36_000_000],
+])('%s of plays stay legible', async (name, daily) => {
+  await expectLegible(await openLargeReport(daily), name)
 })
