@@ -1,7 +1,7 @@
 import { sum } from '../../shared/collections.ts'
 import type { Commit } from '../../shared/lake/commit.ts'
 import type { FileRejections } from '../../shared/lake/rejects.ts'
-import { dayOf } from '../../shared/model/calendar.ts'
+import { DAY_MS, dayOf } from '../../shared/model/calendar.ts'
 import { count, percent, utcTime } from '../output/text.ts'
 import { COLOURS, changesOverTime, heatMap, type Period, periodOf, playsOverTime } from './charts.ts'
 import type { Figures, Ranked } from './figures.ts'
@@ -59,8 +59,9 @@ function listening(figures: Figures): Html {
   const { days, levels, levelChanges } = figures
   const period = periodOf([...days, ...levelChanges].map(({ day }) => day))
   const hasOther = days.some(({ plays, free, paid }) => plays > free + paid)
-  const legend = html`${key('paid', 'paid')}${key('free', 'free')}${hasOther && key('other', 'other or unknown')}`
+  const legend = html`${key('paid', 'paid')}${key('free', 'free')}${hasOther && key('other', 'other or unknown')}${partialNote(days, period)}`
   const plays = sum(days, (day) => day.plays)
+  const busiest = Math.max(0, ...figures.hours.map((hour) => hour.plays))
   const shares = levels.map(({ level, ...counts }) => ({
     name: level,
     by: `${percent(counts.plays, plays)} of plays`,
@@ -71,9 +72,20 @@ function listening(figures: Figures): Html {
   ${card('Top songs', 'As the app named them, in the catalog or not.', ranking('Song', figures.songs))}
   ${card('Top artists', 'As the app named them, in the catalog or not.', ranking('Artist', figures.artists))}
   ${card(`Plays by ${period.unit}`, legend, playsOverTime(days, period), 'full')}
-  ${card('When people listen', 'Plays by hour and weekday, in UTC. Darker is more.', heatMap(figures.hours), 'full')}
+  ${card('When people listen', `Plays by hour and weekday, in UTC. The darkest is ${count(busiest, 'play')}.`, heatMap(figures.hours), 'full')}
   ${card('Free against paid', 'A listener who changed level counts under both.', ranking('Level', shares))}
   ${changes(levelChanges, period)}`
+}
+
+/** A bar that covers only some of its days would otherwise read as a drop in listening. */
+function partialNote(days: Figures['days'], { unit, domain: [start, end] }: Period): Html | null {
+  if (unit === 'day') return null
+  const partial = [
+    Number(days[0]?.day) > Number(start) && 'first',
+    Number(days.at(-1)?.day) + DAY_MS < Number(end) && 'last',
+  ].filter(Boolean)
+  if (partial.length === 0) return null
+  return html`<br>The data covers only part of the ${partial.join(' and the ')} ${unit}.`
 }
 
 function changes(levelChanges: Figures['levelChanges'], period: Period): Html {

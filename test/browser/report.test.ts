@@ -175,3 +175,9 @@ test.each([
 ])('%s of plays stay legible', async (name, daily) => {
   await expectLegible(await openLargeReport(daily), name)
 })
+
+test('the notes name partial weeks, and give the heat map its scale', async () => {
+  const page = await openLargeReport(36_000)
+  expect(await card(page, 'Plays by week').innerText()).toContain('only part of the first and the last week')
+  expect(await card(page, 'When people listen').innerText()).toContain('The darkest is 10,800,000 plays')
+})
