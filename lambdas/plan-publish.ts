@@ -6,15 +6,14 @@ import type { Publishing, RunState } from './support/state.ts'
 import { logger } from './support/telemetry.ts'
 
 export const handler = handleStep(async ({ run }: RunState, pipeline, { lanes }): Promise<Publishing> => {
-  const { removalBatches, writeBatches, revision } = await planPublish(pipeline, run)
+  const { removalBatches, writeBatches } = await planPublish(pipeline, run)
   logger.info('Compared the tables with the commit', { removalBatches, writeBatches })
   // With no file to change, finishing here spares an idle run three states.
   const isFinished = removalBatches + writeBatches === 0
-  if (isFinished) await finishPublish(pipeline, run, revision)
+  if (isFinished) await finishPublish(pipeline, run)
   return {
     isFinished,
     removalLanes: lanesFor(removalBatches, lanes),
     writeLanes: lanesFor(writeBatches, lanes),
-    revision,
   }
 })

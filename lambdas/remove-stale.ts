@@ -1,4 +1,4 @@
 import { removeStale } from '../shared/steps/publish/apply.ts'
-import { handleLane } from './support/lanes.ts'
+import { handlePublishing } from './support/publishing.ts'
 
-export const handler = handleLane(removeStale)
+export const handler = handlePublishing(removeStale)

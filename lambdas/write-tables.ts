@@ -1,4 +1,4 @@
 import { writeTables } from '../shared/steps/publish/apply.ts'
-import { handleLane } from './support/lanes.ts'
+import { handlePublishing } from './support/publishing.ts'
 
-export const handler = handleLane(writeTables)
+export const handler = handlePublishing(writeTables)

@@ -12,6 +12,7 @@ import { type Loaded, load } from './steps/load.ts'
 import { type UnreadFile, unreadFilesError } from './steps/normalize.ts'
 import { plan } from './steps/plan.ts'
 import { finishPublish } from './steps/publish/apply.ts'
+import { describeRepairs } from './steps/publish/check.ts'
 import { planPublish } from './steps/publish/plan.ts'
 import { resync } from './steps/resync.ts'
 import { holdLease, type Run, type RunRequest } from './steps/run.ts'
@@ -30,6 +31,7 @@ export interface Host {
   /** `null` to build the lake only. */
   openWarehouse(): Promise<Warehouse | null>
   onStage(stage: Stage): void
+  onRepair(message: string): void
 }
 
 /** Runs the steps in order on one machine, until the lake and the warehouse reflect the raw files. */
@@ -95,10 +97,12 @@ async function build(pipeline: Pipeline, host: Host, run: Run): Promise<StepResu
 
 async function publish(pipeline: Pipeline, host: Host, run: Run): Promise<void> {
   host.onStage('planPublish')
-  const { removalBatches, writeBatches, revision } = await planPublish(pipeline, run)
-  await host.fanOut('removeStale', run, removalBatches)
-  await host.fanOut('writeTables', run, writeBatches)
-  await finishPublish(pipeline, run, revision)
+  const { removalBatches, writeBatches } = await planPublish(pipeline, run)
+  const removed = await host.fanOut('removeStale', run, removalBatches)
+  const written = await host.fanOut('writeTables', run, writeBatches)
+  await finishPublish(pipeline, run)
+  const repaired = [...removed, ...written].flatMap((batch) => batch.repaired)
+  if (repaired.length > 0) host.onRepair(describeRepairs(repaired))
 }
 
 async function loadWarehouse(pipeline: Pipeline, host: Host, run: Run): Promise<Loaded | undefined> {

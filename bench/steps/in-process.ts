@@ -19,6 +19,7 @@ export async function runOver(network: Network, { raw, lake, layout }: Job): Pro
     fanOut: (step, run, batches) => oneByOne(pipeline, step, run, batches),
     openWarehouse: async () => null,
     onStage: () => {},
+    onRepair: console.error,
   }
   await runPipeline(pipeline, host, { songsLayout: layout })
 }

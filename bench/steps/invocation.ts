@@ -40,10 +40,9 @@ export interface Invocation {
   lake: string
   run: Run
   step: StepName
-  /** A batch, or the revision that `finishPublish` takes. */
-  argument: number
+  batch: number
 }
 
-const { raw, lake, run, step, argument }: Invocation = JSON.parse(process.argv[2] ?? '')
+const { raw, lake, run, step, batch }: Invocation = JSON.parse(process.argv[2] ?? '')
 const pipeline = createPipeline({ raw: new FolderStore(raw), lake: new FolderStore(lake) })
-console.log(JSON.stringify((await STEPS[step](pipeline, run, argument)) ?? null))
+console.log(JSON.stringify((await STEPS[step](pipeline, run, batch)) ?? null))

@@ -38,10 +38,10 @@ export class IsolatedRun {
   }
 
   async publish(): Promise<void> {
-    const { removalBatches, writeBatches, revision } = await this.#invoke('planPublish')
+    const { removalBatches, writeBatches } = await this.#invoke('planPublish')
     await this.#fanOut('removeStale', removalBatches)
     await this.#fanOut('writeTables', writeBatches, Math.ceil(writeBatches / SAMPLED_WRITES))
-    await this.#invoke('finishPublish', revision)
+    await this.#invoke('finishPublish')
     await this.#invoke('cleanUp')
     await this.#invoke('release')
   }
@@ -52,9 +52,9 @@ export class IsolatedRun {
     return answers
   }
 
-  async #invoke<Step extends StepName>(step: Step, argument = 0): Promise<Answer<Step>> {
+  async #invoke<Step extends StepName>(step: Step, batch = 0): Promise<Answer<Step>> {
     const { raw, lake } = this.#job
-    const invocation: Invocation = { raw, lake, run: this.#run, step, argument }
+    const invocation: Invocation = { raw, lake, run: this.#run, step, batch }
     const args = [...this.#nodeFlags, fromRoot('dist/bench/steps/invocation.js'), JSON.stringify(invocation)]
     const { stdout, ...usage } = await measure({ command: process.execPath, args })
     this.usages.set(step, [...(this.usages.get(step) ?? []), usage])

@@ -15,6 +15,8 @@ import { chooseWarehouse, type WarehouseOptions } from '../run/warehouse.ts'
 import { watchRawFiles } from '../run/watch.ts'
 
 const MAX_RETENTION_DAYS = 3650
+/** In a chain of commits, the first could need a damaged staged file that only a later one replaces. */
+const ONE_COMMIT = { commitFiles: Number.POSITIVE_INFINITY, commitReceipts: Number.POSITIVE_INFINITY }
 
 export interface RunOptions extends WarehouseOptions {
   songsLayout?: SongsLayout
@@ -55,12 +57,13 @@ export async function runCommand(raw: string, options: RunOptions): Promise<void
   await watchRawFiles(pipeline, update)
 }
 
-function limitsOf({ retentionDays }: RunOptions): Limits {
-  if (retentionDays === undefined) return DEFAULT_LIMITS
+function limitsOf({ retentionDays, rebuild }: RunOptions): Limits {
+  const limits = rebuild ? { ...DEFAULT_LIMITS, ...ONE_COMMIT } : DEFAULT_LIMITS
+  if (retentionDays === undefined) return limits
   if (retentionDays < 1 || retentionDays > MAX_RETENTION_DAYS) {
     throw new UsageError(`--retention-days must be from 1 to ${MAX_RETENTION_DAYS}.`)
   }
-  return { ...DEFAULT_LIMITS, retentionMs: retentionDays * DAY_MS }
+  return { ...limits, retentionMs: retentionDays * DAY_MS }
 }
 
 function requestOf({ rebuild, prune, reload, songsLayout, from, to, warehouse }: RunOptions): RunRequest {

@@ -10,6 +10,7 @@ import { BATCHED_STEPS, type BatchedStep, type BatchResult } from '../../shared/
 import { claim } from '../../shared/steps/claim.ts'
 import type { Run } from '../../shared/steps/run.ts'
 import type { Warehouse } from '../../shared/warehouse/warehouse.ts'
+import { printable, warn } from '../output/text.ts'
 import { isOwnerAlive, thisProcess } from './owner.ts'
 import { clearProgress, showProgress } from './progress.ts'
 import type { Setup } from './setup.ts'
@@ -71,6 +72,11 @@ export class LocalHost implements Host {
 
   onStage(stage: Stage): void {
     showProgress(stage)
+  }
+
+  onRepair(message: string): void {
+    clearProgress()
+    warn(printable(message))
   }
 
   async close(): Promise<void> {

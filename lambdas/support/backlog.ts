@@ -19,6 +19,6 @@ export async function findBacklog(lake: Store): Promise<Backlog | null> {
 
 async function unpublishedCommit(lake: Store): Promise<Backlog | null> {
   const { commit, superseded } = await readHead(lake)
-  if (!superseded[0]) return null
-  return { id: `revision ${superseded[0].revision}`, since: (await readCommit(lake, commit)).committedAt }
+  if (commit === null || superseded.length === 0) return null
+  return { id: commit, since: (await readCommit(lake, commit)).committedAt }
 }

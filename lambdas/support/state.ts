@@ -26,5 +26,4 @@ export interface Publishing {
   isFinished: boolean
   removalLanes: Lane[]
   writeLanes: Lane[]
-  revision: number
 }

@@ -1,6 +1,6 @@
 import { PipelineError } from '../errors.ts'
 
-/** The version of the stored format, described in docs/lake-format.md. */
+/** The version of the stored format, described in docs/architecture.md. */
 export const FORMAT = 1
 
 export interface Versioned {

@@ -1,6 +1,7 @@
 import { collect } from '../collections.ts'
 import { ConflictError, DamagedLakeError, nullIfDamaged } from '../errors.ts'
 import type { Store } from '../storage/store.ts'
+import { type Checks, NEVER_CHECKED } from './checks.ts'
 import { type Commit, readCommit } from './commit.ts'
 import { jsonBytes, parseJson } from './files.ts'
 import { checkFormat, FORMAT, type Versioned } from './format.ts'
@@ -19,18 +20,6 @@ export interface Lease {
 export interface Superseded {
   /** `null` for the empty lake. */
   commit: string | null
-  /** Of the head that first listed it. */
-  revision: number
-  /** It has been cleared up after already, so most files will prove to be right. */
-  isRecheck?: boolean
-}
-
-/** A second look at the files of an interrupted publish. See `recheck.ts`. */
-export interface Recheck {
-  /** Those that it was publishing from and to. */
-  commits: (string | null)[]
-  /** When the last of its writes should have landed. */
-  dueAt: number
 }
 
 /** The lake's one mutable object. */
@@ -40,7 +29,7 @@ export interface Head extends Versioned {
   commit: string | null
   /** Earlier commits whose files may still stand in `tables/`. Publishing empties the list. */
   superseded: Superseded[]
-  recheck?: Recheck
+  checks: Checks
   lease: Lease | null
   /** The commit last loaded, by warehouse, so that a run with nothing new need not wake one to ask. */
   loaded: Record<string, string>
@@ -53,6 +42,7 @@ const NO_HEAD: Head = {
   revision: 0,
   commit: null,
   superseded: [],
+  checks: NEVER_CHECKED,
   lease: null,
   loaded: {},
   sweptBefore: 0,
@@ -90,9 +80,9 @@ export async function updateHead(
   }
 }
 
-/** The head's list, with one more commit for the next publish to clear up after. */
-export function withSuperseded(head: Head, commit: string | null): Superseded[] {
-  return [...head.superseded, { commit, revision: head.revision + 1 }]
+/** Whether `tables/` has a commit to catch up with, or a check to undergo. */
+export function isPublishOwed({ superseded, checks }: Head): boolean {
+  return superseded.length > 0 || checks.startedAt !== undefined
 }
 
 /** A cutoff in the future came from a wrong clock, and must not turn every new receipt away. */
@@ -106,7 +96,7 @@ export async function restoreHead(lake: Store): Promise<void> {
   if (version !== null && (await readHead(lake).catch(nullIfDamaged))) return
   const last = (await collect(lake.list('commits/'))).at(-1)
   if (!last) return
-  const head = { ...NO_HEAD, revision: 1, commit: last.key, superseded: withSuperseded(NO_HEAD, null) }
+  const head = { ...NO_HEAD, revision: 1, commit: last.key, superseded: [{ commit: null }] }
   await lake.put(HEAD_KEY, jsonBytes(head), { version })
 }
 
@@ -123,7 +113,8 @@ async function readVersioned(lake: Store): Promise<{ head: Head; version: string
 function parseHead(lake: Store, bytes: Uint8Array): Head {
   try {
     const head = parseJson<Head>(bytes)
-    if (Number.isInteger(head.format)) return head
+    // A head of format 1 need not have `checks`.
+    if (Number.isInteger(head.format)) return { ...head, checks: head.checks ?? NEVER_CHECKED }
   } catch {
     // Reported below, like any other content that is not a head.
   }

@@ -1,7 +1,7 @@
 import { LeaseLostError } from '../errors.ts'
 import type { Store } from '../storage/store.ts'
-import { type Head, type Lease, type Owner, updateHead } from './head.ts'
-import { recheckOnClaim } from './recheck.ts'
+import { bookCheck, type Checks, SETTLING_MS, startIfDue } from './checks.ts'
+import { type Head, isPublishOwed, type Lease, type Owner, updateHead } from './head.ts'
 
 /** Half of it, the least that a step starts with, outlasts a Lambda's 15 minutes. */
 export const LEASE_MS = 60 * 60_000
@@ -23,9 +23,16 @@ export async function takeLease(lake: Store, claimant: Claimant, now: number): P
     const { lease } = current
     if (lease?.run === wanted.run) return null
     const isTaken = lease !== null && lease.expiresAt > now && (await claimant.isAlive(lease))
-    return isTaken ? null : { lease: wanted, ...recheckOnClaim(current, now) }
+    return isTaken ? null : { lease: wanted, checks: checksOnClaim(current, now) }
   })
   return head.lease ?? wanted
+}
+
+function checksOnClaim(head: Head, now: number): Checks {
+  if (head.revision === 0) return { lastAt: now, bookings: [] }
+  const checks = startIfDue(head.checks, now)
+  // The last holder was interrupted, and its writes may still be on their way.
+  return isPublishOwed(head) ? bookCheck(checks, now + SETTLING_MS) : checks
 }
 
 /** Throws unless the run still holds the lease. Renews it once it is half spent. */

@@ -24,7 +24,7 @@ export async function release({ lake }: Pipeline, run: Run): Promise<{ moreWork:
     await releaseLease(lake, run.id)
   }
   // Only now: the run of an upload that found the lake taken has ended, and relies on this look.
-  return { moreWork: (await hasWaitingReceipts(lake)) || (await readHead(lake)).superseded.length > 0 }
+  return { moreWork: await hasWaitingReceipts(lake) }
 }
 
 /** Starting afresh would drop the rows of a lake that lost its head, or delete another job's output. */

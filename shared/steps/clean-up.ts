@@ -72,7 +72,6 @@ async function neededFiles(lake: Store, head: Head, cutoff: number): Promise<Set
   await keep(head.commit)
   const earlier = new Set([
     ...head.superseded.map(({ commit }) => commit),
-    ...(head.recheck?.commits ?? []),
     await lastCommitBefore(lake, cutoff),
   ])
   earlier.delete(head.commit)

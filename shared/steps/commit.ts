@@ -1,5 +1,5 @@
 import { EMPTY_COMMIT, readCommit, writeCommit } from '../lake/commit.ts'
-import { updateHead, withSuperseded } from '../lake/head.ts'
+import { updateHead } from '../lake/head.ts'
 import { leaseOf } from '../lake/lease.ts'
 import type { Pipeline } from '../pipeline.ts'
 import { auditCommit } from './audit.ts'
@@ -19,7 +19,7 @@ export async function commit(pipeline: Pipeline, run: Run): Promise<void> {
   await updateHead(lake, (head) => {
     if (head.commit === key) return null
     leaseOf(head, run.id)
-    return { commit: key, superseded: withSuperseded(head, head.commit) }
+    return { commit: key, superseded: [...head.superseded, { commit: head.commit }] }
   })
   // A crash here leaves receipts that the next plan finds in the ledger already, and drops.
   await lake.delete((await PLAN.read(lake, run.id)).receipts)

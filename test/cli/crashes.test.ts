@@ -1,4 +1,6 @@
+import { spawnSync } from 'node:child_process'
 import { cpSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { FolderStore } from '../../shared/storage/folder.ts'
@@ -6,6 +8,7 @@ import { BIN, query, run, sparkify, start, workspace } from '../support/cli.ts'
 import { expectedTables, expectedWarehouse } from '../support/model.ts'
 import { readTables, readWarehouse, withoutIds } from '../support/read-tables.ts'
 import { dayOfPlays, song } from '../support/records.ts'
+import { tempFolder } from '../support/temp.ts'
 
 const BEFORE = { 'log_data/1.json': dayOfPlays(1), 'song_data/s.json': [song()] }
 const AFTER = {
@@ -73,6 +76,40 @@ test.each([
     expect(interruptions).toBeGreaterThan(3)
   },
 )
+
+/** Mounts made under this are private to the command, and go with it. */
+const OWN_MOUNTS = ['--map-root-user', '--mount']
+const canMount = spawnSync('unshare', [...OWN_MOUNTS, 'mount', '-t', 'tmpfs', 'tmpfs', tmpdir()]).status === 0
+
+/** Moves the lake to a file system with only so much room left, runs there, and moves it back. */
+function runOnSmallDisk(raw, lake, freeKib) {
+  const script = `
+    set -e
+    mount -t tmpfs tmpfs "$DISK"
+    mv "$LAKE" "$DISK/lake"
+    mount -o remount,size=$(($(du -sk "$DISK" | cut -f1) + ${freeKib}))k "$DISK"
+    trap 'mv "$DISK/lake" "$LAKE"' EXIT
+    "$@" --out "$DISK/lake"`
+  const command = ['sh', '-c', script, 'sh', process.execPath, BIN, 'run', raw]
+  return start('unshare', [...OWN_MOUNTS, ...command], { env: { DISK: tempFolder(), LAKE: lake } }).done
+}
+
+test.runIf(canMount)('a file system that really fills up is named, and the next run finishes', async () => {
+  const { raw, lake: original } = await behind()
+  const lake = `${original}-copy`
+  const failures = []
+  for (let freeKib = 4; ; freeKib = Math.ceil(freeKib * 1.6)) {
+    rmSync(lake, { recursive: true, force: true })
+    cpSync(original, lake, { recursive: true })
+    const { code, stderr } = await runOnSmallDisk(raw, lake, freeKib)
+    await run(raw, lake)
+    await expectCaughtUp(lake)
+    if (code === 0) break
+    expect(stderr).toMatch(/^error: .*no space left on device.*\n$/i)
+    failures.push(freeKib)
+  }
+  expect(failures.length).toBeGreaterThan(5)
+})
 
 test('a run that is killed inside the warehouse transaction leaves the last commit there, and the next loads', async () => {
   const { raw, lake } = await behind()

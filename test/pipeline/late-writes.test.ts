@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest'
 import { mapInParallel } from '../../shared/concurrency.ts'
 import { LeaseLostError } from '../../shared/errors.ts'
+import { SETTLING_MS } from '../../shared/lake/checks.ts'
 import { currentCommit, readHead } from '../../shared/lake/head.ts'
 import { takeLease } from '../../shared/lake/lease.ts'
-import { RECHECK_DELAY_MS } from '../../shared/lake/recheck.ts'
 import { BATCHED_STEPS } from '../../shared/steps/batched.ts'
 import { plan } from '../../shared/steps/plan.ts'
 import { dayOfPlays, song } from '../support/records.ts'
@@ -50,11 +50,11 @@ test.each([
 
   await land()
   expect(await scenario.tables()).not.toEqual(tables)
-  scenario.now += RECHECK_DELAY_MS
+  scenario.now += SETTLING_MS
   await scenario.run()
   await scenario.verify()
   expect(scenario.lake.changed('tables/')).toEqual([expect.stringContaining(target)])
-  expect(await readHead(scenario.lake)).not.toHaveProperty('recheck')
+  expect((await readHead(scenario.lake)).checks.bookings).toEqual([])
 })
 
 test("a plan whose note lands after its retry's does not commit one reading's ledger with another's rows", async () => {

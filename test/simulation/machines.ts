@@ -53,6 +53,7 @@ export class Machines {
         mapInParallel(Array(batches).keys(), (batch) => BATCHED_STEPS[step](pipeline, run, batch), CORES),
       openWarehouse: async () => connect(this.#world),
       onStage() {},
+      onRepair() {},
     }
   }
 }

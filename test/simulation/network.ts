@@ -14,8 +14,6 @@ export interface Request extends Call {
   actor: Actor
   run: string | undefined
   fault?: CallFault
-  /** When it was carried out or spoilt, and how many faults had struck its sender by then, its own included. */
-  met?: { at: number; faults: number }
 }
 
 /** Parks the running actor's call until the scheduler gets to it, and then carries it out or spoils it. */
@@ -35,8 +33,6 @@ async function deliver<Result>(world: World, request: Request, land: () => Promi
   const fault = world.faults.forCall(request)
   const label = `${actor.name} ${service}.${method} ${key}`
   scheduler.note(fault ? `${label} !! ${fault}` : label)
-  if (fault) actor.faults++
-  request.met = { at: scheduler.now, faults: actor.faults }
   if (!fault) return land()
 
   request.fault = fault

@@ -17,9 +17,7 @@ export interface Actor {
   run?: string
   wakesAt: number
   isDead: boolean
-  /** How many faults have struck it. */
-  faults: number
-  /** Whether any of them gives it a reason to fail. */
+  /** Whether a fault has given it a reason to fail. */
   mayFail: boolean
   kill(error: Error): void
 }
@@ -57,7 +55,7 @@ export class Scheduler {
 
   spawn<Result>(kind: string, work: (actor: Actor) => Promise<Result>) {
     const name = `${kind}#${++this.#actors}`
-    const actor: Actor = { name, wakesAt: 0, isDead: false, faults: 0, mayFail: false, kill() {} }
+    const actor: Actor = { name, wakesAt: 0, isDead: false, mayFail: false, kill() {} }
     const ended = new Promise<Result>((resolve, reject) => {
       actor.kill = (error) => {
         actor.isDead = true

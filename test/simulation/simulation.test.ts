@@ -53,7 +53,7 @@ function describeFailure(seed: number, { error, trace }) {
 
 test(`the guarantees hold under the faults of seeds ${SEEDS}`, { timeout: 0 }, async () => {
   const failures = []
-  const remedies = { nothing: 0, resync: 0, rebuild: 0 }
+  const remedies = { nothing: 0, resync: 0 }
   const struck = new Set()
   for (let seed = FIRST; seed <= LAST && failures.length < MAX_FAILURES; seed++) {
     const outcome = await simulate(seed)

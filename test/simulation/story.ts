@@ -1,5 +1,4 @@
 import { deepStrictEqual, equal } from 'node:assert'
-import { isDeepStrictEqual } from 'node:util'
 import { weighted } from '../../cli/generate/random.ts'
 import { readHead } from '../../shared/lake/head.ts'
 import { DAY, HOUR } from '../support/records.ts'
@@ -27,7 +26,7 @@ const REQUESTS = weighted<object>(
 /** What people do to the pipeline while faults strike, and what it owes them afterwards. */
 export class Story {
   /** The least that brought the tables to the model's answer in the end. */
-  remedy: 'nothing' | 'resync' | 'rebuild' = 'nothing'
+  remedy: 'nothing' | 'resync' = 'nothing'
   readonly #world: World
   #wasPruneAsked = false
   #reactionsLeft = 0
@@ -97,27 +96,16 @@ export class Story {
     })
   }
 
-  /** Two days' resyncs: one to finish what was left, and one to look again where a publish was interrupted. */
+  /** One daily resync puts everything right, and the next finds nothing to do. */
   async #recover() {
-    const world = this.#world
-    const { strays } = world.watchdog
+    const { watchdog, lake } = this.#world
     this.remedy = 'resync'
     await this.#dailyResync()
-    if (strays.count === 0) await this.#assertCaughtUp()
-    const edits = world.watchdog.tableEdits
-    await this.#dailyResync()
-    if (strays.count === 0) equal(world.watchdog.tableEdits, edits, 'A run with nothing new rewrote a table')
-
-    const expected = await this.#expected()
-    const tables = await publishedTables(world)
-    const wrong = Object.keys(tables).filter((table) => !isDeepStrictEqual(tables[table], expected[table]))
-    if (wrong.length > 0 && wrong.every((table) => strays.mayHaveSpoilt(table))) {
-      this.remedy = 'rebuild'
-      world.cloud.start({ rebuild: true })
-      await world.comeToRest()
-    }
     await this.#assertCaughtUp()
-    deepStrictEqual((await readHead(world.lake)).superseded, [])
+    const edits = watchdog.tableEdits
+    await this.#dailyResync()
+    equal(watchdog.tableEdits, edits, 'A run with nothing new rewrote a table')
+    deepStrictEqual((await readHead(lake)).superseded, [])
   }
 
   #dailyResync() {

@@ -93,7 +93,6 @@ export class Watchdog {
     const last = this.#headWriter
     if (last?.fault && last.actor !== request.actor) last.actor.mayFail = true
     this.#headWriter = request
-    this.strays.noteHead(before, head, this.#world.scheduler.now)
     if (head.commit === before.commit) return
     const [from, to] = [sequenceOf(before.commit), sequenceOf(head.commit)]
     ok(to === from + 1, `The head went from commit ${from} to ${to}`)
@@ -104,8 +103,7 @@ export class Watchdog {
 
   async #checkCommits() {
     const { commit, superseded } = this.#head
-    // A recheck can do without its commits, which a run may name after sleeping through the retention.
-    const named = [commit, ...superseded.flatMap((earlier) => (earlier.isRecheck ? [] : earlier.commit))]
+    const named = [commit, ...superseded.map((earlier) => earlier.commit)]
     for (const key of named.filter(Boolean)) {
       for (const file of this.#commits.get(key).files)
         ok(await this.#world.lake.stat(file), `${key} lacks ${file}`)
@@ -133,9 +131,9 @@ export class Watchdog {
   }
 
   async #checkFolder(request: Request) {
-    const { lake, scheduler } = this.#world
+    const { lake } = this.#world
     this.tableEdits++
-    this.strays.noteWrite(request, this.#head.lease, scheduler.now)
+    this.strays.noteWrite(request, this.#head.lease)
     const [, table] = request.key.split('/')
     const files = (await publishedFiles(lake, table)).filter(({ key }) => !this.strays.standing.has(key))
     const keys = files.flatMap(({ rows }) => rows.map(KEY_OF[table]))

@@ -63,6 +63,7 @@ export class Scenario {
   /** Earlier runs count as dead, so this one takes over from any that still holds the lease. */
   async run(request = {}, hostOverrides = {}) {
     const { pipeline, warehousePath } = this
+    this.repairs = []
     this.raw.calls.length = 0
     this.lake.calls.length = 0
     const host = {
@@ -76,6 +77,7 @@ export class Scenario {
       },
       openWarehouse: async () => warehousePath && DuckDbWarehouse.open(warehousePath, this.lake),
       onStage() {},
+      onRepair: (message) => this.repairs.push(message),
       ...hostOverrides,
     }
     const summary = await runPipeline(pipeline, host, request)

@@ -1,10 +1,10 @@
 import { groupBy } from '../../collections.ts'
 import { mapInParallel } from '../../concurrency.ts'
 import { ConflictError } from '../../errors.ts'
-import { readFile, readRows } from '../../lake/files.ts'
-import { updateHead } from '../../lake/head.ts'
+import { bookCheck, finishCheck, SETTLING_MS } from '../../lake/checks.ts'
+import { digest, digestIn, readFile, readRows } from '../../lake/files.ts'
+import { isPublishOwed, updateHead } from '../../lake/head.ts'
 import { leaseOf } from '../../lake/lease.ts'
-import { bookRecheck, withRechecks } from '../../lake/recheck.ts'
 import type { WorkNote } from '../../lake/work.ts'
 import { encodeParquet } from '../../model/parquet.ts'
 import { omit } from '../../model/schema.ts'
@@ -21,52 +21,63 @@ const SONG_COLUMNS = {
   year: omit(TABLES.songs, 'year'),
 }
 
+export interface Published {
+  /** The files that a check found missing, stray or altered. */
+  repaired: string[]
+}
+
 /** The first half of publishing: takes rows out of the files that should no longer hold them. */
-export async function removeStale(pipeline: Pipeline, run: Run, batch: number): Promise<void> {
-  await publishBatch(pipeline, run, REMOVALS.batch(batch))
+export function removeStale(pipeline: Pipeline, run: Run, batch: number): Promise<Published> {
+  return publishBatch(pipeline, run, REMOVALS.batch(batch))
 }
 
 /** The second half: writes the new and changed files. */
-export async function writeTables(pipeline: Pipeline, run: Run, batch: number): Promise<void> {
-  await publishBatch(pipeline, run, WRITES.batch(batch))
+export function writeTables(pipeline: Pipeline, run: Run, batch: number): Promise<Published> {
+  return publishBatch(pipeline, run, WRITES.batch(batch))
 }
 
-/** Records that `tables/` shows the current commit, given the revision that the plan was made from. */
-export async function finishPublish({ lake }: Pipeline, run: Run, planned: number): Promise<void> {
+/** Records that `tables/` shows the current commit. */
+export async function finishPublish({ lake }: Pipeline, run: Run): Promise<void> {
   await updateHead(lake, (head) => {
     leaseOf(head, run.id)
-    const superseded = head.superseded.filter(({ revision }) => revision > planned)
-    return superseded.length < head.superseded.length ? { superseded } : null
+    return isPublishOwed(head) ? { superseded: [], checks: finishCheck(head.checks) } : null
   })
 }
 
-async function publishBatch(pipeline: Pipeline, run: Run, note: WorkNote<Edit[]>): Promise<void> {
+async function publishBatch(pipeline: Pipeline, run: Run, note: WorkNote<Edit[]>): Promise<Published> {
   const { lake, clock } = pipeline
-  const { commit } = await holdLease(pipeline, run)
-  let isDone = false
+  await holdLease(pipeline, run)
+  let published: Published | undefined
   try {
-    await applyEdits(pipeline, run, await note.read(lake, run.id))
-    isDone = true
+    published = await applyEdits(pipeline, run, await note.read(lake, run.id))
+    return published
   } finally {
-    await updateHead(lake, (head) => {
-      // Its writes may have landed after its successor's, so the very next publish looks at them again.
-      if (head.lease?.run !== run.id) return { superseded: withRechecks(head, [commit]) }
-      // A retry may finish the publish while a write that failed here is still on its way.
-      return isDone ? null : bookRecheck(head, clock.now())
+    await updateHead(lake, ({ lease, checks }) => {
+      const now = clock.now()
+      // Writes that outlasted the lease may have landed after a successor's, so the very next run looks.
+      let booked = lease?.run === run.id ? checks : bookCheck(checks, now)
+      // A write that failed here may be on its way still.
+      if (!published) booked = bookCheck(booked, now + SETTLING_MS)
+      return booked === checks ? null : { checks: booked }
     })
   }
 }
 
-async function applyEdits(pipeline: Pipeline, run: Run, edits: readonly Edit[]): Promise<void> {
+async function applyEdits(pipeline: Pipeline, run: Run, edits: readonly Edit[]): Promise<Published> {
   const { lake } = pipeline
+  const repaired: string[] = []
   // A year of songs is decoded once for all of its artists, and only one year at a time.
   const byYear = groupBy(edits, ({ content }) =>
     content && 'songs' in content ? content.songs.file.key : '',
   )
   for (const [key, own] of byYear) {
     const songs = key ? await readRows(lake, TABLES.songs, { key }) : []
-    await mapInParallel(own, (edit) => applyEdit(pipeline, run, edit, songs))
+    await mapInParallel(own, async (edit) => {
+      const wasNeeded = await applyEdit(pipeline, run, edit, songs)
+      if (wasNeeded && edit.isRepair) repaired.push(edit.key)
+    })
   }
+  return { repaired }
 }
 
 /**
@@ -74,12 +85,13 @@ async function applyEdits(pipeline: Pipeline, run: Run, edits: readonly Edit[]):
  * to ask, or an attempt that outlives its own retry would undo the write that follows it.
  */
 async function isFinal(lake: Store, edit: Edit, year: readonly Row<'songs'>[]): Promise<boolean> {
-  const { key, content, isRecheck } = edit
+  const { key, content, isRepair } = edit
   if (!content) return false
   const holdsBack = 'songs' in content && content.songs.without.length > 0
-  const standing = isRecheck || holdsBack ? await lake.get(key) : null
+  const standing = isRepair || holdsBack ? await lake.get(key) : null
   if (!standing) return false
-  const final = await bytesOf(lake, holdsBack ? { songs: { ...content.songs, without: [] } } : content, year)
+  if ('copyOf' in content) return digest(standing.bytes) === digestIn(content.copyOf)
+  const final = await bytesOf(lake, { songs: { ...content.songs, without: [] } }, year)
   return final !== null && Buffer.compare(standing.bytes, final) === 0
 }
 
@@ -98,22 +110,23 @@ async function bytesOf(
 /**
  * Always in this order: read the file's version, confirm the lease, write on condition of that version.
  * A run that stalls in between cannot then overwrite what its successor has published.
+ * Answers `false` if the file needed no change.
  */
 async function applyEdit(
   pipeline: Pipeline,
   run: Run,
   edit: Edit,
   year: readonly Row<'songs'>[],
-): Promise<void> {
+): Promise<boolean> {
   const { lake } = pipeline
-  const bytes = edit.content && (await bytesOf(lake, edit.content, year))
   let { version } = edit
   for (let attempt = 1; ; attempt++) {
-    if (await isFinal(lake, edit, year)) return
+    if (await isFinal(lake, edit, year)) return false
+    const bytes = edit.content && (await bytesOf(lake, edit.content, year))
     try {
       if (bytes) await lake.put(edit.key, bytes, { version })
       else if (version !== null) await lake.deleteVersion(edit.key, version)
-      return
+      return true
     } catch (error) {
       if (!(error instanceof ConflictError) || attempt === MAX_ATTEMPTS) throw error
     }

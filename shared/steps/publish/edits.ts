@@ -21,8 +21,8 @@ export interface Edit {
   version: string | null
   /** `null` deletes the file. */
   content: Content | null
-  /** The file is probably as it should be already, and is then left alone. */
-  isRecheck?: boolean
+  /** A check asked for it, and no commit did. The file may well be right already, and is then left alone. */
+  isRepair?: boolean
 }
 
 /** Rows leave their old files before they enter new ones, so a folder never shows a key twice. */

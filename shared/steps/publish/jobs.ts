@@ -1,14 +1,11 @@
 import { append } from '../../collections.ts'
-import { mapInParallel } from '../../concurrency.ts'
-import { nullIfDamaged } from '../../errors.ts'
 import { changesBetween, filesNotIn, type PartitionChange } from '../../lake/changes.ts'
-import { type Commit, EMPTY_COMMIT, readCommit, rejectsOf } from '../../lake/commit.ts'
-import type { Superseded } from '../../lake/head.ts'
+import { type Commit, EMPTY_COMMIT, rejectsOf } from '../../lake/commit.ts'
 import { publishedRejectsKey } from '../../lake/rejects.ts'
 import type { Store } from '../../storage/store.ts'
 import { type Edits, removalsOfAllBut, type Standing } from './edits.ts'
 import { publishedKey, publishedPrefix } from './paths.ts'
-import { type SongYear, songEdits } from './song-edits.ts'
+import { songEdits, songYearOf } from './song-edits.ts'
 
 /** Finds the edits under a prefix, given what stands there. */
 export interface Job {
@@ -16,47 +13,28 @@ export interface Job {
   edits(published: Standing): Edits | Promise<Edits>
 }
 
-/** Comparing with the empty commit makes every file differ: for a rebuild, or if the past cannot be read. */
-export async function jobsFor(
+/**
+ * After an interrupted publish, a file may be that of any superseded commit, so it is written if it differs
+ * from any of them. `null` stands for one that cannot be read, and makes every file differ.
+ */
+export async function jobsSince(
   lake: Store,
+  earlier: readonly (Commit | null)[],
   current: Commit,
-  superseded: Superseded[],
-  rebuild: boolean,
 ): Promise<Job[]> {
-  const jobsSince = async (earlier: readonly (Commit | null)[]): Promise<Job[]> => {
-    const known = earlier.map((commit) => commit ?? EMPTY_COMMIT)
-    return [
-      ...songJobs(lake, earlier, current),
-      ...(await copyJobs(lake, known, current)),
-      ...(await rejectsJobs(lake, known, current)),
-    ]
-  }
-  const jobs = await mapInParallel(superseded, ({ commit }) => readCommit(lake, commit))
-    .then((earlier) => jobsSince(rebuild ? [...earlier, EMPTY_COMMIT] : earlier))
-    .catch(nullIfDamaged)
-  return jobs && !rebuild ? jobs : withStraysRemoved(jobs ?? (await jobsSince([null])))
-}
-
-/** Takes jobs for every partition that there should be. */
-function withStraysRemoved(jobs: readonly Job[]): Job[] {
-  const prefixes = new Set(jobs.map((job) => job.prefix))
-  const isStray = (key: string): boolean =>
-    ![...key.matchAll(/[/.]|$/g)].some(({ index }) => prefixes.has(key.slice(0, index + 1)))
-  const edits = (published: Standing): Edits =>
-    copyEdits(new Map(), new Map([...published].filter(([key]) => isStray(key))))
-  return [...jobs, { prefix: 'tables/', edits }, { prefix: 'rejects/', edits }]
+  const known = earlier.map((commit) => commit ?? EMPTY_COMMIT)
+  return [
+    ...songJobs(lake, earlier, current),
+    ...(await copyJobs(lake, known, current)),
+    ...(await rejectsJobs(lake, known, current)),
+  ]
 }
 
 function songJobs(lake: Store, earlier: readonly (Commit | null)[], current: Commit): Job[] {
   const years = new Set([current, ...earlier].flatMap((commit) => Object.keys(commit?.catalog.songs ?? {})))
   return [...years].flatMap((year): Job | [] => {
-    const yearOf = ({ catalog, songsLayout }: Commit): SongYear => ({
-      year,
-      file: catalog.songs[year] ?? null,
-      layout: songsLayout,
-    })
-    const now = yearOf(current)
-    const before = earlier.map((commit) => commit && yearOf(commit))
+    const now = songYearOf(current, year)
+    const before = earlier.map((commit) => commit && songYearOf(commit, year))
     if (before.every((old) => old?.file?.key === now.file?.key && old?.layout === now.layout)) return []
     return {
       prefix: publishedPrefix('songs', year),

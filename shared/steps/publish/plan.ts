@@ -1,12 +1,17 @@
 import { pMapIterable } from 'p-map'
 import { collect } from '../../collections.ts'
-import { readCommit } from '../../lake/commit.ts'
+import { mapInParallel } from '../../concurrency.ts'
+import { nullIfDamaged } from '../../errors.ts'
+import { trustedBefore } from '../../lake/checks.ts'
+import { EMPTY_COMMIT, readCommit } from '../../lake/commit.ts'
+import { type Head, isPublishOwed } from '../../lake/head.ts'
 import { BatchWriter } from '../../lake/work.ts'
 import type { Pipeline } from '../../pipeline.ts'
 import type { Store } from '../../storage/store.ts'
 import { holdLease, type Run } from '../run.ts'
+import { findRepairs } from './check.ts'
 import { type Edit, type Edits, REMOVALS, type Standing, WRITES } from './edits.ts'
-import { type Job, jobsFor } from './jobs.ts'
+import { type Job, jobsSince } from './jobs.ts'
 
 const EDITS_PER_BATCH = 1000
 /** A copy can be a slice of many megabytes, where an artist's songs are a kilobyte. */
@@ -16,30 +21,45 @@ const PARTITIONS_IN_FLIGHT = 8
 export interface PublishPlan {
   removalBatches: number
   writeBatches: number
-  /** Of the head that the plan was made from. */
-  revision: number
 }
 
-/**
- * Lists the edits that bring `tables/` and `rejects/` in line with the current commit. After an interrupted
- * publish, a file may be that of any superseded commit, so it is written if it differs from any of them.
- */
+/** Lists the edits that bring `tables/` and `rejects/` in line with the current commit. */
 export async function planPublish(pipeline: Pipeline, run: Run): Promise<PublishPlan> {
   const { lake } = pipeline
-  const { commit, superseded, revision } = await holdLease(pipeline, run)
-  if (superseded.length === 0) return { removalBatches: 0, writeBatches: 0, revision }
-  const rebuild = run.request.rebuild ?? false
-  const jobs = await jobsFor(lake, await readCommit(lake, commit), superseded, rebuild)
-  const marks = !rebuild && superseded.some(({ isRecheck }) => isRecheck) ? { isRecheck: true } : {}
-
+  const head = await holdLease(pipeline, run)
   const removals = new BatchWriter(lake, run.id, REMOVALS)
   const writes = new BatchWriter(lake, run.id, WRITES)
-  const findEdits = async ({ prefix, edits }: Job): Promise<Edits> => edits(await standing(lake, prefix))
-  for await (const edits of pMapIterable(jobs, findEdits, { concurrency: PARTITIONS_IN_FLIGHT })) {
-    for (const edit of edits.removals) await removals.add({ ...edit, ...marks }, shareOfBatch(edit))
-    for (const edit of edits.writes) await writes.add({ ...edit, ...marks }, shareOfBatch(edit))
+  if (isPublishOwed(head)) {
+    for await (const edits of findEdits(lake, head, run.request.rebuild ?? false)) {
+      for (const edit of edits.removals) await removals.add(edit, shareOfBatch(edit))
+      for (const edit of edits.writes) await writes.add(edit, shareOfBatch(edit))
+    }
   }
-  return { removalBatches: await removals.finish(), writeBatches: await writes.finish(), revision }
+  return { removalBatches: await removals.finish(), writeBatches: await writes.finish() }
+}
+
+/** What the commit changed, and then whatever else a check finds. */
+async function* findEdits(lake: Store, head: Head, rebuild: boolean): AsyncGenerator<Edits> {
+  const current = await readCommit(lake, head.commit)
+  const jobs = await mapInParallel(head.superseded, ({ commit }) => readCommit(lake, commit))
+    .then((earlier) => jobsSince(lake, rebuild ? [...earlier, EMPTY_COMMIT] : earlier, current))
+    .catch(nullIfDamaged)
+  const planned = new Set<string>()
+  const runJob = async ({ prefix, edits }: Job): Promise<Edits> => edits(await standing(lake, prefix))
+  const concurrency = PARTITIONS_IN_FLIGHT
+  for await (const edits of pMapIterable(jobs ?? (await jobsSince(lake, [null], current)), runJob, {
+    concurrency,
+  })) {
+    for (const { key } of [...edits.removals, ...edits.writes]) planned.add(key)
+    yield edits
+  }
+
+  // With the past unknown, only a check can find the partitions that are gone.
+  if (jobs && !rebuild && head.checks.startedAt === undefined) return
+  for await (const edit of findRepairs(lake, current, trustedBefore(head.checks))) {
+    if (planned.has(edit.key)) continue
+    yield edit.content ? { removals: [], writes: [edit] } : { removals: [edit], writes: [] }
+  }
 }
 
 async function standing(lake: Store, prefix: string): Promise<Standing> {

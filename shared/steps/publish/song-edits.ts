@@ -1,5 +1,6 @@
 import { stretches } from '../../collections.ts'
 import { nullIfDamaged } from '../../errors.ts'
+import type { Commit } from '../../lake/commit.ts'
 import { type DataFile, readRows } from '../../lake/files.ts'
 import { type Row, type SongsLayout, TABLES } from '../../model/tables.ts'
 import type { Store } from '../../storage/store.ts'
@@ -52,7 +53,12 @@ export async function songEdits(
   return edits
 }
 
-async function songFiles(lake: Store, { year, file, layout }: SongYear): Promise<SongFiles> {
+export function songYearOf({ catalog, songsLayout }: Commit, year: string): SongYear {
+  return { year, file: catalog.songs[year] ?? null, layout: songsLayout }
+}
+
+/** The files that a year of songs is published as, by key. */
+export async function songFiles(lake: Store, { year, file, layout }: SongYear): Promise<SongFiles> {
   const files = new Map<string, SongFile>()
   if (!file) return files
   const songs = await readRows(lake, TABLES.songs, file)

@@ -1,0 +1,48 @@
+import { changesBetween } from '../../lake/changes.ts'
+import { type Commit, EMPTY_COMMIT, rejectsOf } from '../../lake/commit.ts'
+import { publishedRejectsKey } from '../../lake/rejects.ts'
+import type { ObjectInfo, Store } from '../../storage/store.ts'
+import type { Content, Edit } from './edits.ts'
+import { publishedKey } from './paths.ts'
+import { songFiles, songYearOf } from './song-edits.ts'
+
+const PUBLISHED = ['tables/', 'rejects/']
+const NAMED_REPAIRS = 5
+
+/**
+ * Compares all that is published with the commit. It finds the files that are missing or stray, and those
+ * written since `trustedBefore`, which must be read to tell. So each file is read once, not at every check.
+ */
+export async function* findRepairs(lake: Store, commit: Commit, trustedBefore: number): AsyncGenerator<Edit> {
+  const standing = new Map<string, ObjectInfo>()
+  for (const prefix of PUBLISHED) for await (const file of lake.list(prefix)) standing.set(file.key, file)
+
+  for await (const [key, content] of wantedFiles(lake, commit)) {
+    const file = standing.get(key)
+    standing.delete(key)
+    if (file && file.modifiedAt < trustedBefore) continue
+    yield { key, version: file?.version ?? null, content, isRepair: true }
+  }
+  for (const { key, version } of standing.values()) yield { key, version, content: null, isRepair: true }
+}
+
+async function* wantedFiles(lake: Store, commit: Commit): AsyncGenerator<[key: string, content: Content]> {
+  for await (const { table, partition, after } of changesBetween(lake, EMPTY_COMMIT, commit)) {
+    if (table === 'songs') {
+      for (const [key, { source }] of await songFiles(lake, songYearOf(commit, partition))) {
+        yield [key, { songs: source }]
+      }
+    } else {
+      for (const { name, key } of after) yield [publishedKey(table, partition, name), { copyOf: key }]
+    }
+  }
+  for await (const [name, { key }] of rejectsOf(lake, commit).entries()) {
+    yield [publishedRejectsKey(name), { copyOf: key }]
+  }
+}
+
+export function describeRepairs(keys: readonly string[]): string {
+  const more = keys.length > NAMED_REPAIRS ? `, and ${keys.length - NAMED_REPAIRS} more` : ''
+  const named = keys.toSorted().slice(0, NAMED_REPAIRS).join(', ')
+  return `Put right what was missing, stray or altered among the published files: ${named}${more}.`
+}
