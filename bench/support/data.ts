@@ -3,6 +3,7 @@ import { copyFileSync, existsSync, linkSync, mkdirSync, readdirSync, renameSync 
 import { dirname, join, relative, resolve } from 'node:path'
 import type { GenerateOptions } from '../../cli/generate/options.ts'
 import { count } from '../../cli/output/text.ts'
+import { dayOf } from '../../shared/model/calendar.ts'
 import { type Bench, newFolder, scaled } from './bench.ts'
 import { sparkify } from './contenders.ts'
 import { measure } from './measure.ts'
@@ -24,7 +25,7 @@ export const TEN_MILLION: DataSet = { ...MILLION, events: 10_000_000, days: 300,
 
 /** An average day, `index` days after the first one that those two lack. */
 export function laterDay(index: number): DataSet {
-  const start = new Date(Date.UTC(2018, 11, 1 + index)).toISOString().slice(0, 10)
+  const start = dayOf(Date.UTC(2018, 11, 1 + index))
   return { ...MILLION, events: MILLION.events / MILLION.days, days: 1, start }
 }
 

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
+import { chunks } from '../../shared/collections.ts'
 import type { ObjectInfo, Store } from '../../shared/storage/store.ts'
 
 /** S3 lists, and deletes, this many keys in one request. */
@@ -39,9 +40,7 @@ export class Network {
         return object && { ...object, chunks: this.#counted(object.chunks) }
       },
       delete: async (keys) => {
-        for (let first = 0; first < keys.length; first += KEYS_PER_REQUEST) {
-          await this.#request(() => store.delete(keys.slice(first, first + KEYS_PER_REQUEST)))
-        }
+        for (const batch of chunks(keys, KEYS_PER_REQUEST)) await this.#request(() => store.delete(batch))
       },
     }
   }
@@ -73,8 +72,8 @@ export class Network {
     }
   }
 
-  async *#counted(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
-    for await (const chunk of chunks) {
+  async *#counted(body: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+    for await (const chunk of body) {
       this.bytesRead += chunk.length
       yield chunk
     }

@@ -1,7 +1,8 @@
 import { PipelineError } from '../../shared/errors.ts'
 import { DEFAULT_FOLDERS, hasRawFiles } from '../../shared/raw/folders.ts'
 import { openStore } from '../../shared/storage/open.ts'
-import { type GenerateOptions, generate } from '../generate/generate.ts'
+import { generate } from '../generate/generate.ts'
+import type { GenerateOptions } from '../generate/options.ts'
 import { count } from '../output/text.ts'
 
 export async function generateCommand(

@@ -1,3 +1,4 @@
+import { sum } from '../../shared/collections.ts'
 import { DAY_MS, HOUR_MS } from '../../shared/model/calendar.ts'
 import { Random, weighted } from './random.ts'
 
@@ -19,7 +20,7 @@ export function planDays(seed: number, startsAt: number, days: number, events: n
   const starts = Array.from({ length: days }, (_, day) => startsAt + day * DAY_MS)
   const floor = events >= days ? 1 : 0
   let eventsLeft = events - floor * days
-  let weightLeft = starts.reduce((sum, start) => sum + dayWeight(seed, start), 0)
+  let weightLeft = sum(starts, (start) => dayWeight(seed, start))
   return starts.map((start) => {
     const weight = dayWeight(seed, start)
     const share = Math.round(eventsLeft * (weight / weightLeft))

@@ -1,5 +1,5 @@
 import { UsageError } from '../../shared/errors.ts'
-import { DAY_MS, dayOf } from '../../shared/model/calendar.ts'
+import { DAY_MS, isDay } from '../../shared/model/calendar.ts'
 
 export interface GenerateOptions {
   events: number
@@ -33,10 +33,8 @@ function checkWhole(name: string, value: number, least: number, most: number): v
 }
 
 function checkPeriod({ start, days }: GenerateOptions): void {
+  if (!isDay(start)) throw new UsageError(`The start must be a day like 2018-11-01, not "${start}"`)
   const from = Date.parse(start)
-  if (Number.isNaN(from) || dayOf(from) !== start) {
-    throw new UsageError(`The start must be a day like 2018-11-01, not "${start}"`)
-  }
   if (from < Date.UTC(2000, 0) || from + days * DAY_MS > Date.UTC(2100, 0)) {
     throw new UsageError('The days must lie in the years 2000 to 2099: the pipeline rejects other events')
   }

@@ -12,6 +12,7 @@ import {
   PutObjectCommand,
   type S3Client,
 } from '@aws-sdk/client-s3'
+import { chunks } from '../collections.ts'
 import { PipelineError } from '../errors.ts'
 import { conflictAt } from './errors.ts'
 import { concatenate, readBody } from './s3/body.ts'
@@ -47,8 +48,8 @@ export class S3Store implements Store {
     const command = new GetObjectCommand(this.#address(key))
     const response = await this.#request(key, () => this.#client.send(command)).catch(nullIfMissing)
     if (!response) return null
-    const chunks = readBody(response.Body as Readable, response.ContentLength, this.#url(key))
-    return { version: versionOf(response), chunks }
+    const body = readBody(response.Body as Readable, response.ContentLength, this.#url(key))
+    return { version: versionOf(response), chunks: body }
   }
 
   async stat(key: string): Promise<ObjectInfo | null> {
@@ -93,9 +94,7 @@ export class S3Store implements Store {
 
   async delete(keys: readonly string[]): Promise<void> {
     const plain = keys.filter((key) => !UNFIT_FOR_XML.test(key))
-    for (let start = 0; start < plain.length; start += KEYS_PER_DELETE) {
-      await this.#deleteBatch(plain.slice(start, start + KEYS_PER_DELETE))
-    }
+    for (const batch of chunks(plain, KEYS_PER_DELETE)) await this.#deleteBatch(batch)
     for (const key of keys.filter((key) => UNFIT_FOR_XML.test(key))) await this.#deleteOne(key)
   }
 

@@ -1,11 +1,10 @@
 import { createHash } from 'node:crypto'
 import fc from 'fast-check'
 import { afterEach, describe, expect, it, vi } from 'vitest'
-import type { GenerateOptions } from '../../cli/generate/generate.ts'
 import { LARGEST_LOG_BYTES } from '../../cli/generate/log-files.ts'
+import type { GenerateOptions } from '../../cli/generate/options.ts'
+import { DAY } from '../support/records.ts'
 import { generated, groups, neighbours } from './raw-data.ts'
-
-const DAY_MS = 86_400_000
 
 afterEach(() => void vi.unstubAllEnvs())
 
@@ -45,7 +44,7 @@ it('writes exactly what was asked for: in order, within the days and nothing twi
       options.events,
     )
     expect(neighbours(events).filter(([event, next]) => event.ts > next.ts)).toEqual([])
-    expect(events.filter(({ ts }) => ts < from || ts >= from + options.days * DAY_MS)).toEqual([])
+    expect(events.filter(({ ts }) => ts < from || ts >= from + options.days * DAY)).toEqual([])
     expect(events.filter(({ userId }) => Number(userId) > options.users)).toEqual([])
   })
   await fc.assert(property, { seed: 1 })

@@ -1,4 +1,6 @@
-import { type GenerateOptions, generate } from '../../cli/generate/generate.ts'
+import { generate } from '../../cli/generate/generate.ts'
+import type { GenerateOptions } from '../../cli/generate/options.ts'
+import { groupBy } from '../../shared/collections.ts'
 import { MemoryStore } from '../support/memory-store.ts'
 
 export interface SongRecord {
@@ -64,13 +66,7 @@ async function readFiles<T>(store: MemoryStore, prefix: string) {
 
 /** Largest group first. */
 export function groups<T>(items: readonly T[], keyOf: (item: T) => unknown) {
-  const byKey = new Map<unknown, [T, ...T[]]>()
-  for (const item of items) {
-    const group = byKey.get(keyOf(item))
-    if (group) group.push(item)
-    else byKey.set(keyOf(item), [item])
-  }
-  return [...byKey.values()].sort((a, b) => b.length - a.length)
+  return [...groupBy(items, keyOf).values()].sort((a, b) => b.length - a.length)
 }
 
 export function neighbours<T>(items: readonly T[]) {

@@ -1,3 +1,4 @@
+import { collect, sum } from '../../collections.ts'
 import { InterruptedReadError } from '../errors.ts'
 
 /** Gives the whole of a response's body or throws. */
@@ -18,9 +19,8 @@ export async function* readBody(
 
 /** Unlike `Buffer.concat`, the result never shares its memory with other buffers. */
 export async function concatenate(chunks: AsyncIterable<Uint8Array>): Promise<Uint8Array> {
-  const parts: Uint8Array[] = []
-  for await (const chunk of chunks) parts.push(chunk)
-  const bytes = new Uint8Array(parts.reduce((size, part) => size + part.length, 0))
+  const parts = await collect(chunks)
+  const bytes = new Uint8Array(sum(parts, (part) => part.length))
   let offset = 0
   for (const part of parts) {
     bytes.set(part, offset)
