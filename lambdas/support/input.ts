@@ -1,4 +1,5 @@
 import { UsageError } from '../../shared/errors.ts'
+import { isJsonObject } from '../../shared/json.ts'
 import { isDay } from '../../shared/model/calendar.ts'
 import type { RunRequest } from '../../shared/steps/run.ts'
 
@@ -24,7 +25,7 @@ const USAGE =
   'and "from" with "to" as days like "2018-11-01".'
 
 export function parseInput(input: unknown): Input {
-  if (!isObject(input)) throw wrongInput('The input is not a JSON object.')
+  if (!isJsonObject(input)) throw wrongInput('The input is not a JSON object.')
   // The console offers a Comment by default.
   const { Comment: _comment, ...fields } = input
   if (Object.keys(fields).length === 1 && isUploads(fields.uploads)) {
@@ -60,12 +61,8 @@ function day(fields: Fields, key: string): string {
   throw wrongInput(`"${key}" is ${value === undefined ? 'missing' : 'not a day'}.`)
 }
 
-function isObject(value: unknown): value is Fields {
-  return typeof value === 'object' && value !== null && !Array.isArray(value)
-}
-
 function isUploads(value: unknown): value is Uploads {
-  return isObject(value) && typeof value.until === 'string'
+  return isJsonObject(value) && typeof value.until === 'string'
 }
 
 function wrongInput(problem: string): UsageError {

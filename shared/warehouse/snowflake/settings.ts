@@ -1,4 +1,5 @@
 import { UsageError } from '../../errors.ts'
+import { isJsonObject } from '../../json.ts'
 
 /** Where the warehouse is and how to sign in to it. Plain JSON, with no secret in it. */
 export interface SnowflakeSettings extends Partial<SnowflakeNames> {
@@ -68,7 +69,7 @@ const RULES: Record<keyof SnowflakeSettings, Rule> = {
   integration: NAME,
   privateKeySecret: text(/^(?!-)[\w/+=.@:-]{1,600}$/, "a secret's name or ARN, not the key itself"),
   endpoint: { accepts: isEndpoint, expected: 'an https:// URL with no path, or an http:// one on loopback' },
-  stageTrust: { accepts: isObject, expected: 'an object with iamUserArn and externalId' },
+  stageTrust: { accepts: isJsonObject, expected: 'an object with iamUserArn and externalId' },
 }
 
 const TRUST_RULES: Record<keyof StageTrust, Rule> = {
@@ -104,7 +105,7 @@ export function namesOf(settings: Partial<SnowflakeNames>): SnowflakeNames {
 }
 
 function parse<Parsed>(value: unknown, rules: Record<string, Rule>, required: (keyof Parsed)[]): Parsed {
-  if (!isObject(value)) throw new UsageError('The Snowflake settings must be a JSON object.')
+  if (!isJsonObject(value)) throw new UsageError('The Snowflake settings must be a JSON object.')
   const unknown = Object.keys(value).find((name) => !Object.hasOwn(rules, name))
   if (unknown !== undefined) {
     throw new UsageError(`"${unknown}" is not a Snowflake setting. Use ${Object.keys(rules).join(', ')}.`)
@@ -118,10 +119,6 @@ function parse<Parsed>(value: unknown, rules: Record<string, Rule>, required: (k
 
 function text(pattern: RegExp, expected: string): Rule {
   return { accepts: (value) => typeof value === 'string' && pattern.test(value), expected }
-}
-
-function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value)
 }
 
 function isEndpoint(value: unknown): boolean {
