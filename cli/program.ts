@@ -1,4 +1,5 @@
 import { Command, InvalidArgumentError, Option } from 'commander'
+import { DEFAULT_STACK_NAME } from '../shared/aws/stack.ts'
 import { isDay } from '../shared/model/calendar.ts'
 import { SONGS_LAYOUTS } from '../shared/model/tables.ts'
 
@@ -117,7 +118,10 @@ function addSnowflake(program: Command): void {
   addSnowflakeAccess(snowflake.command('setup'))
     .description('Create the Snowflake objects that are missing, and print the settings to deploy with.')
     .option('--admin-role <role>', 'the role that creates them', 'ACCOUNTADMIN')
-    .option('--stack <name>', 'the deployed stack, whose outputs give the next three (default: Sparkify)')
+    .option(
+      '--stack <name>',
+      `the deployed stack, whose outputs give the next three (default: ${DEFAULT_STACK_NAME})`,
+    )
     .option('--out <lake>', 's3:// URL of the lake')
     .option('--stage-role <arn>', 'the IAM role that Snowflake reads the lake with')
     .option('--loader-role <arn>', 'the IAM role that signs in by workload identity')

@@ -1,11 +1,11 @@
 import { type App, CfnOutput, Stack } from 'aws-cdk-lib'
-import { STACK_OUTPUTS } from '../shared/warehouse/snowflake/settings.ts'
+import { DEFAULT_STACK_NAME, STACK_OUTPUTS } from '../shared/aws/stack.ts'
 import { pipelineProps, readContext } from './context.ts'
 import { SparkifyPipeline } from './pipeline.ts'
 
 /** One pipeline, set up from the app's context, with the outputs that a person needs to use it. */
 export function createStack(app: App): Stack {
-  const { stackName = 'Sparkify', ...settings } = readContext(app.node.getAllContext())
+  const { stackName = DEFAULT_STACK_NAME, ...settings } = readContext(app.node.getAllContext())
   const stack = new Stack(app, stackName, { description: 'Sparkify: song and event JSON to a Parquet lake' })
   const pipeline = new SparkifyPipeline(stack, 'Pipeline', pipelineProps(stack, settings))
 

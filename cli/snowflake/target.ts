@@ -1,9 +1,8 @@
+import { DEFAULT_STACK_NAME, STACK_OUTPUTS } from '../../shared/aws/stack.ts'
 import { messageOf, PipelineError, UsageError } from '../../shared/errors.ts'
 import { publicKeyOf, readSecretKey } from '../../shared/warehouse/snowflake/private-key.ts'
-import { STACK_OUTPUTS } from '../../shared/warehouse/snowflake/settings.ts'
 import type { SetupTarget } from '../../shared/warehouse/snowflake/setup-sql.ts'
 
-const DEFAULT_STACK = 'Sparkify'
 const LAKE_URL = /^s3:\/\/[a-z\d][a-z\d.-]+(\/[^\s,*]*)?$/
 const ROLE_ARN = /^arn:aws[a-z-]*:iam::\d{12}:role\/[\w+=,.@/-]+$/
 
@@ -22,7 +21,7 @@ export async function findTarget(options: TargetOptions, privateKeySecret?: stri
   requireForm('--stage-role', stageRole, ROLE_ARN, "an IAM role's ARN")
   requireForm('--loader-role', loaderRole, ROLE_ARN, "an IAM role's ARN")
 
-  const output = print && !stack ? placeholder : outputsOf(stack ?? DEFAULT_STACK)
+  const output = print && !stack ? placeholder : outputsOf(stack ?? DEFAULT_STACK_NAME)
   return {
     lakeUrl: out ?? `s3://${await output(STACK_OUTPUTS.lakeBucket, '--out')}`,
     stageRoleArn: stageRole ?? (await output(STACK_OUTPUTS.stageRoleArn, '--stage-role')),

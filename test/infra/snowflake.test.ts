@@ -6,7 +6,7 @@ import { AwsSolutionsChecks } from 'cdk-nag'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { SparkifyPipeline } from '../../infra/index.ts'
 import { createStack } from '../../infra/stack.ts'
-import { STACK_OUTPUTS } from '../../shared/warehouse/snowflake/settings.ts'
+import { STACK_OUTPUTS } from '../../shared/aws/stack.ts'
 import { tempFolder } from '../support/temp.ts'
 import {
   ACCOUNT,

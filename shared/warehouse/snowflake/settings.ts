@@ -38,13 +38,6 @@ export interface StageTrust {
 /** The part of the lake that the stage shows, and all that its role needs to read. */
 export const STAGED_PREFIX = 'data/'
 
-/** The stack outputs that `sparkify snowflake setup` reads. */
-export const STACK_OUTPUTS = {
-  lakeBucket: 'LakeBucket',
-  stageRoleArn: 'SnowflakeStageRoleArn',
-  loaderRoleArn: 'SnowflakeLoaderRoleArn',
-} as const
-
 interface Rule {
   accepts(value: unknown): boolean
   expected: string
