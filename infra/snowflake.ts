@@ -11,11 +11,8 @@ import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda'
 import type { IBucket } from 'aws-cdk-lib/aws-s3'
 import { Construct } from 'constructs'
 import { SNOWFLAKE_VARIABLE } from '../shared/aws/deployment.ts'
-import {
-  type SnowflakeSettings,
-  STAGED_PREFIX,
-  type StageTrust,
-} from '../shared/warehouse/snowflake/settings.ts'
+import { STAGE_FOLDER } from '../shared/warehouse/snowflake/objects.ts'
+import type { SnowflakeSettings, StageTrust } from '../shared/warehouse/snowflake/settings.ts'
 import { acknowledge } from './acknowledge.ts'
 import { PipelineFunction, type Site } from './function.ts'
 
@@ -55,15 +52,15 @@ function createStageRole(scope: Construct, lake: IBucket, trust: StageTrust | un
     description: "Lets Snowflake's stage read the lake's data files",
     assumedBy: trust ? integrationUser(trust) : nobody(),
   })
-  const staged = `${STAGED_PREFIX}*`
+  const shown = `${STAGE_FOLDER}*`
   const onBucket = { grantee, resourceArns: [lake.bucketArn] }
-  const onFiles = { grantee, resourceArns: [lake.arnForObjects(staged)] }
+  const onFiles = { grantee, resourceArns: [lake.arnForObjects(shown)] }
   Grant.addToPrincipal({ ...onFiles, actions: ['s3:GetObject', 's3:GetObjectVersion'] })
   Grant.addToPrincipal({ ...onBucket, actions: ['s3:GetBucketLocation'] })
   Grant.addToPrincipal({
     ...onBucket,
     actions: ['s3:ListBucket'],
-    conditions: { StringLike: { 's3:prefix': staged } },
+    conditions: { StringLike: { 's3:prefix': shown } },
   })
   acknowledge(grantee, { IAM5: 'Keys are made at run time, so access is granted by prefix.' })
   return grantee

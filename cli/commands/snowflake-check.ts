@@ -17,7 +17,7 @@ export async function checkCommand(options: AccessOptions & { out?: string }): P
     names: namesOf(settings),
     connect: () =>
       openSession(settings, { tag: 'sparkify check', cutoff: Date.now() + TIME_LIMIT_MS, person }),
-    openLake: (url) => openStagedLake(url, options.out),
+    openLake: (url) => openLakeOfStage(url, options.out),
   })
   for await (const { check, ok, detail } of findings) {
     console.log(`${ok ? 'ok    ' : 'FAILED'}  ${check.padEnd(10)}  ${printable(detail)}`)
@@ -25,7 +25,7 @@ export async function checkCommand(options: AccessOptions & { out?: string }): P
   }
 }
 
-async function openStagedLake(url: string, expected = url): Promise<Store> {
+async function openLakeOfStage(url: string, expected = url): Promise<Store> {
   if (url === expected.replace(/\/+$/, '')) return openStore(url)
   throw new PipelineError(
     `The stage shows ${url}, not ${expected}. Run \`sparkify snowflake setup\` for this lake, with another database.`,

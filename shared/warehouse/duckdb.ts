@@ -3,21 +3,19 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { type DuckDBConnection, type DuckDBValue, listValue } from '@duckdb/node-api'
 import { mapInParallel } from '../concurrency.ts'
-import { ConflictError } from '../errors.ts'
 import { type DataFile, readFile } from '../lake/files.ts'
 import type { Store } from '../storage/store.ts'
 import { type Access, type DuckDbFile, openDuckDb } from './duckdb-file.ts'
 import {
   type Derivation,
+  LEDGER,
   WAREHOUSE_TABLES,
   type WarehouseColumn,
   type WarehouseTable,
   type WarehouseType,
 } from './tables.ts'
 import { createViews, VIEWS } from './views.ts'
-import type { Advance, Replacement, Warehouse } from './warehouse.ts'
-
-const LEDGER = 'LOAD_LEDGER'
+import { type Advance, overtaken, type Replacement, type Warehouse } from './warehouse.ts'
 
 const SQL_TYPES: Record<WarehouseType, string> = {
   text: 'VARCHAR',
@@ -86,7 +84,7 @@ export class DuckDbWarehouse implements Warehouse {
     const { connection } = this.#file
     await connection.run('BEGIN')
     try {
-      if ((await this.heldCommit()) !== from) throw new ConflictError('Another run has loaded the warehouse.')
+      if ((await this.heldCommit()) !== from) throw overtaken()
       await connection.run(
         `CREATE TABLE IF NOT EXISTS ${LEDGER} (COMMIT_KEY VARCHAR NOT NULL, LOADED_AT TIMESTAMP NOT NULL)`,
       )

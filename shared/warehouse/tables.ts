@@ -23,6 +23,9 @@ export interface WarehouseTable {
   spanColumn?: WarehouseColumn
 }
 
+/** The table in which a warehouse records the commit that it holds. */
+export const LEDGER = 'LOAD_LEDGER'
+
 const DERIVED_TYPES: Record<Derivation, WarehouseType> = {
   epochText: 'text',
   timeOfDay: 'time',

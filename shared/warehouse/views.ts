@@ -10,9 +10,9 @@ const PLAYS_AND_LISTENERS = 'COUNT(*) AS PLAYS, COUNT(DISTINCT USER_ID) AS LISTE
  */
 export const VIEWS = {
   TOP_SONGS: (table) =>
-    songsPlayed(table, `${PLAYS_AND_LISTENERS}, ${MATCHED_PLAYS}`, 'SONG_TITLE IS NOT NULL'),
+    songsPlayed(table, `${PLAYS_AND_LISTENERS}, ${MATCHED_PLAYS}`, 'f.SONG_TITLE IS NOT NULL'),
   MISSING_SONGS: (table) =>
-    songsPlayed(table, PLAYS_AND_LISTENERS, 'SONG_TITLE IS NOT NULL AND SONG_ID IS NULL'),
+    songsPlayed(table, PLAYS_AND_LISTENERS, 'f.SONG_TITLE IS NOT NULL AND SONG_ID IS NULL'),
   TOP_ARTISTS: (table) => `
     SELECT MAX(f.ARTIST_NAME) AS ARTIST_NAME, ${PLAYS_AND_LISTENERS}, ${MATCHED_PLAYS}
     FROM ${table('SONGPLAYS_FACT')} f WHERE f.ARTIST_NAME IS NOT NULL GROUP BY LOWER(f.ARTIST_NAME)`,
@@ -44,5 +44,5 @@ export function createViews(qualify: Qualify, options = ''): string[] {
 function songsPlayed(table: Qualify, measures: string, condition: string): string {
   return `
     SELECT MAX(f.SONG_TITLE) AS SONG_TITLE, MAX(f.ARTIST_NAME) AS ARTIST_NAME, ${measures}
-    FROM ${table('SONGPLAYS_FACT')} f WHERE f.${condition} GROUP BY LOWER(f.SONG_TITLE), LOWER(f.ARTIST_NAME)`
+    FROM ${table('SONGPLAYS_FACT')} f WHERE ${condition} GROUP BY LOWER(f.SONG_TITLE), LOWER(f.ARTIST_NAME)`
 }

@@ -3,9 +3,9 @@ import { sum } from '../../collections.ts'
 import { type DataFile, digest } from '../../lake/files.ts'
 import type { WarehouseTable } from '../tables.ts'
 import { SnowflakeError } from './diagnosis.ts'
-import { FILE_FORMAT, inLanding, STAGE } from './objects.ts'
+import { FILE_FORMAT, inLanding, STAGE, STAGE_FOLDER } from './objects.ts'
 import type { Session } from './session.ts'
-import { type SnowflakeNames, STAGED_PREFIX } from './settings.ts'
+import type { SnowflakeNames } from './settings.ts'
 import { identifier, literal } from './sql.ts'
 import { landingDefinitions } from './table-sql.ts'
 
@@ -80,7 +80,7 @@ export class Landing {
   }
 
   async #copy(table: WarehouseTable, files: DataFile[], draft: string): Promise<void> {
-    const paths = files.map(({ key }) => literal(key.slice(STAGED_PREFIX.length)))
+    const paths = files.map(({ key }) => literal(key.slice(STAGE_FOLDER.length)))
     const results = await this.#session.execute(
       `COPY INTO ${inLanding(this.#names, draft)} FROM @${inLanding(this.#names, STAGE)} ` +
         `FILES = (${paths.join(', ')}) ` +

@@ -1,7 +1,7 @@
 import type { TableName } from '../../model/tables.ts'
-import { WAREHOUSE_TABLES } from '../tables.ts'
+import { LEDGER, WAREHOUSE_TABLES, type WarehouseTable } from '../tables.ts'
 import { SnowflakeError } from './diagnosis.ts'
-import { inSchema, LEDGER } from './objects.ts'
+import { inSchema } from './objects.ts'
 import type { Session } from './session.ts'
 import type { SnowflakeNames } from './settings.ts'
 
@@ -66,6 +66,6 @@ export async function moveLedger(
   return Number(result?.['NUMBER OF ROWS UPDATED']) === 1
 }
 
-function describeCounts(rowsOf: (table: (typeof ALL_TABLES)[number]) => number): string {
+function describeCounts(rowsOf: (table: WarehouseTable) => number): string {
   return JSON.stringify(Object.fromEntries(ALL_TABLES.map((table) => [table.name, rowsOf(table)])))
 }

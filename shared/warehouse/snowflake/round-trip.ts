@@ -5,8 +5,9 @@ import type { Store } from '../../storage/store.ts'
 import { WAREHOUSE_TABLES } from '../tables.ts'
 import { RUN_SETUP, SnowflakeError } from './diagnosis.ts'
 import { Landing } from './landing.ts'
+import { STAGE_FOLDER } from './objects.ts'
 import type { ResultRow, Session } from './session.ts'
-import { type SnowflakeNames, STAGED_PREFIX } from './settings.ts'
+import type { SnowflakeNames } from './settings.ts'
 import { selectLanded } from './table-sql.ts'
 
 /** Values that go wrong quietly: an id past 2^53, a time near midnight, Snowflake's own mark for null. */
@@ -29,7 +30,7 @@ const PROBE: Row<'songplays'> = {
 /** Writes one row to the lake, reads it back the way a load would, and leaves nothing behind. */
 export async function roundTrip(session: Session, names: SnowflakeNames, lake: Store): Promise<void> {
   const table = WAREHOUSE_TABLES.songplays
-  const writer = new FileWriter(lake, `${STAGED_PREFIX}check-${randomUUID()}`)
+  const writer = new FileWriter(lake, `${STAGE_FOLDER}check-${randomUUID()}`)
   const file = await writer.rows('probe', TABLES.songplays, [PROBE])
   const landing = new Landing(session, names)
   try {

@@ -35,9 +35,6 @@ export interface StageTrust {
   externalId: string
 }
 
-/** The part of the lake that the stage shows, and all that its role needs to read. */
-export const STAGED_PREFIX = 'data/'
-
 interface Rule {
   accepts(value: unknown): boolean
   expected: string

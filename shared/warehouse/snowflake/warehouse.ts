@@ -1,9 +1,8 @@
 import { randomUUID } from 'node:crypto'
 import { sum } from '../../collections.ts'
-import { ConflictError } from '../../errors.ts'
 import type { DataFile } from '../../lake/files.ts'
 import type { WarehouseTable } from '../tables.ts'
-import type { Advance, Replacement, Warehouse } from '../warehouse.ts'
+import { type Advance, overtaken, type Replacement, type Warehouse } from '../warehouse.ts'
 import { SnowflakeError } from './diagnosis.ts'
 import { batchesOf, Landing } from './landing.ts'
 import { type Ledger, moveLedger, readLedger } from './ledger.ts'
@@ -138,8 +137,4 @@ export class SnowflakeWarehouse implements Warehouse {
 /** Tables that were emptied or made anew hold no commit, whatever the ledger says. */
 function heldBy({ commit, addsUp }: Ledger): string | null {
   return addsUp ? commit : null
-}
-
-function overtaken(): ConflictError {
-  return new ConflictError('Another run has loaded the warehouse.')
 }
