@@ -7,7 +7,7 @@ import { type Bench, newFolder } from '../support/bench.ts'
 import type { Job } from '../support/contenders.ts'
 import { filesBelow, generated, laterDay, MILLION, realData, workingCopy } from '../support/data.ts'
 import { Network } from '../support/network.ts'
-import { awsCost, firehoseCost, glueCost, snowflakeCost, type Usage } from '../support/prices.ts'
+import { awsCost, type Billable, firehoseCost, glueCost, snowflakeCost } from '../support/prices.ts'
 import { seconds, table } from '../support/report.ts'
 
 /** As test/lambdas/runs.test.ts counts them. A run that loads Snowflake has two more. */
@@ -16,7 +16,7 @@ const DAYS = 30
 
 interface Workload {
   name: string
-  usage: Usage
+  usage: Billable
   /** Those that commit, and so load the warehouse. */
   runs: number
   events: number
@@ -78,11 +78,11 @@ export async function cost(bench: Bench): Promise<string[]> {
 }
 
 /** One day arrives file by file, so each run builds again the slice that is still filling. */
-async function uploadsOfOneDay(bench: Bench, job: Job): Promise<Usage[]> {
+async function uploadsOfOneDay(bench: Bench, job: Job): Promise<Billable[]> {
   const day = await generated(bench, { ...laterDay(0), events: MILLION.events })
   const folder = join(job.raw, 'log_data/stream')
   mkdirSync(folder)
-  const usages: Usage[] = []
+  const usages: Billable[] = []
   for (const file of filesBelow(join(day, 'log_data'))) {
     copyFileSync(file, join(folder, basename(file)))
     usages.push(await counted(job, TRANSITIONS.upload, 1))
@@ -90,7 +90,7 @@ async function uploadsOfOneDay(bench: Bench, job: Job): Promise<Usage[]> {
   return usages
 }
 
-async function counted(job: Job, transitions: number, files: number): Promise<Usage> {
+async function counted(job: Job, transitions: number, files: number): Promise<Billable> {
   const network = new Network()
   const startedAt = performance.now()
   await runOver(network, job)
@@ -98,23 +98,23 @@ async function counted(job: Job, transitions: number, files: number): Promise<Us
   return { seconds: (performance.now() - startedAt) / 1000, requests, putsAndLists, transitions, files }
 }
 
-function total(usages: Usage[]): Usage {
+function total(usages: Billable[]): Billable {
   return usageOf((figure) => sum(usages, (usage) => usage[figure]))
 }
 
-function multiplied(usage: Usage, factor: number): Usage {
+function multiplied(usage: Billable, factor: number): Billable {
   return usageOf((figure) => usage[figure] * factor)
 }
 
-function usageOf(amountOf: (figure: keyof Usage) => number): Usage {
+function usageOf(amountOf: (figure: keyof Billable) => number): Billable {
   const figures = ['seconds', 'requests', 'putsAndLists', 'transitions', 'files'] as const
   return Object.fromEntries(figures.map((figure) => [figure, amountOf(figure)])) as Record<
-    keyof Usage,
+    keyof Billable,
     number
   >
 }
 
-function usageRow([name, usage]: [string, Usage]): string[] {
+function usageRow([name, usage]: [string, Billable]): string[] {
   return [name, seconds(usage.seconds), count(usage.requests), count(usage.putsAndLists)]
 }
 

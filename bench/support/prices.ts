@@ -19,7 +19,8 @@ const SECONDS_PER_REQUEST = 0.012
 const AWAKE_SECONDS_PER_LOAD = 75
 const FIREHOSE_RECORD_GB = 5 / 2 ** 20
 
-export interface Usage {
+/** What AWS charges for. */
+export interface Billable {
   /** Measured, on one thread. */
   seconds: number
   requests: number
@@ -35,7 +36,7 @@ export function awsCost({
   putsAndLists,
   transitions,
   files,
-}: Usage): Record<string, number> {
+}: Billable): Record<string, number> {
   const gbSeconds = (seconds + requests * SECONDS_PER_REQUEST) * LAMBDA_GB
   return {
     // No more than one invocation for each transition or upload.
