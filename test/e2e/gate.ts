@@ -2,6 +2,7 @@ import { once } from 'node:events'
 import { createServer } from 'node:http'
 import { Agent, request as forward } from 'node:https'
 import { buffer } from 'node:stream/consumers'
+import { listen } from '../support/listen.ts'
 
 /**
  * A loopback proxy in front of the emulator, which speaks TLS because the buckets' policies demand it. The
@@ -30,10 +31,9 @@ export async function startGate(port, certificate) {
   })
   // Never closes an idle connection, which a client might be about to use.
   server.keepAliveTimeout = 0
-  await once(server.listen(0, '127.0.0.1'), 'listening')
 
   return {
-    endpoint: `http://127.0.0.1:${server.address().port}`,
+    endpoint: await listen(server),
     calls,
     /** Holds the calls that match, as in `PUT /bucket/key`, until `open` is called on the result. */
     hold(pattern) {

@@ -1,8 +1,8 @@
-import { once } from 'node:events'
 import { createServer as createHttpServer } from 'node:http'
 import { connect, createServer } from 'node:net'
 import { pipeline } from 'node:stream'
 import { GetObjectCommand } from '@aws-sdk/client-s3'
+import { listen } from '../support/listen.ts'
 
 /** The lake's bucket is private and the Snowflake emulator cannot sign, so this signs its reads for it. */
 export async function startSigner(s3) {
@@ -47,9 +47,4 @@ export async function startLine(endpoint) {
       server.close()
     },
   }
-}
-
-async function listen(server) {
-  await once(server.listen(0, '127.0.0.1'), 'listening')
-  return `http://127.0.0.1:${server.address().port}`
 }

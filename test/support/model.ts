@@ -34,12 +34,12 @@ const RAW_COLUMNS = {
 }
 
 const VIEWS = `
-  CREATE VIEW catalog AS
+  CREATE VIEW IF NOT EXISTS catalog AS
     FROM song_data QUALIFY row_number() OVER (PARTITION BY song_id ORDER BY file DESC, line DESC) = 1;
-  CREATE VIEW plays AS
+  CREATE VIEW IF NOT EXISTS plays AS
     FROM log_data WHERE page = 'NextSong'
     QUALIFY row_number() OVER (PARTITION BY ts, userId, sessionId, itemInSession ORDER BY file DESC, line DESC) = 1;
-  CREATE VIEW seen AS
+  CREATE VIEW IF NOT EXISTS seen AS
     SELECT *, row_number() OVER (ORDER BY ts, sessionId NULLS FIRST, itemInSession NULLS FIRST, file, line) AS nth
     FROM log_data WHERE userId <> ''`
 
@@ -90,7 +90,7 @@ export async function expectedTables(files) {
       [JSON.stringify(records)],
     )
   }
-  await database.run(VIEWS.replaceAll('CREATE VIEW', 'CREATE VIEW IF NOT EXISTS'))
+  await database.run(VIEWS)
   const tables = {}
   for (const [name, sql] of Object.entries(TABLES)) {
     const rows = (await database.runAndReadAll(sql)).getRowObjects()
@@ -130,8 +130,9 @@ export function expectedWarehouse({ songplays, users, user_levels, songs, artist
   return mapValues(tables, sorted)
 }
 
-const printed = (ms) =>
-  new Date(ms)
+/** Epoch milliseconds, as DuckDB prints a timestamp. */
+export const printed = (ms) =>
+  new Date(Number(ms))
     .toISOString()
     .replace('T', ' ')
     .replace(/\.?0*Z$/, '')

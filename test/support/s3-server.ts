@@ -1,11 +1,11 @@
 import { createServer, type IncomingMessage } from 'node:http'
-import type { AddressInfo } from 'node:net'
 import { buffer, text } from 'node:stream/consumers'
 import XMLBuilder from 'fast-xml-builder'
 import { XMLParser } from 'fast-xml-parser'
 import { ConflictError } from '../../shared/errors.ts'
 import { compareBytes } from '../../shared/order.ts'
 import type { ObjectInfo } from '../../shared/storage/store.ts'
+import { listen } from './listen.ts'
 import { MemoryStore } from './memory-store.ts'
 
 interface Reply {
@@ -26,9 +26,8 @@ export async function startS3Server() {
     )
     response.writeHead(reply.status, reply.headers).end(reply.body)
   })
-  await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve))
   return {
-    endpoint: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
+    endpoint: await listen(server),
     close: () =>
       new Promise<void>((resolve) => {
         server.close(() => resolve())

@@ -1,13 +1,7 @@
 import { namesOf } from '../../../shared/warehouse/snowflake/settings.ts'
-import { mapValues, plain, sorted } from '../model.ts'
+import { mapValues, plain, printed, sorted } from '../model.ts'
 
 const TABLES = ['SONGPLAYS_FACT', 'SONGS_DIM', 'USERS_DIM', 'ARTISTS_DIM', 'TIME_DIM', 'USER_LEVELS_DIM']
-
-const printed = (ms) =>
-  new Date(Number(ms))
-    .toISOString()
-    .replace('T', ' ')
-    .replace(/\.?0*Z$/, '')
 
 /** Times travel as milliseconds, which no output format cuts short. */
 const READERS = {

@@ -2,6 +2,7 @@ import { createServer } from 'node:http'
 import { buffer } from 'node:stream/consumers'
 import { gunzipSync } from 'node:zlib'
 import { onTestFinished } from 'vitest'
+import { listen } from '../listen.ts'
 import { pemOf } from './identities.ts'
 
 const SIGNED_IN = {
@@ -22,12 +23,11 @@ async function serve(respond) {
     response.writeHead(status, { 'content-type': 'application/json' })
     response.end(typeof content === 'string' ? content : JSON.stringify(content))
   })
-  await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve))
   onTestFinished(() => {
     server.close()
     server.closeAllConnections()
   })
-  return `http://127.0.0.1:${server.address().port}`
+  return listen(server)
 }
 
 export const refusal = (code, message) => ({ success: false, code, message, data: {} })

@@ -2,7 +2,7 @@ import { DescribeExecutionCommand, SFNClient } from '@aws-sdk/client-sfn'
 import { mockClient } from 'aws-sdk-client-mock'
 import { expect, test } from 'vitest'
 import { isOwnerAlive } from '../../cli/run/owner.ts'
-import { awsError } from './mock-s3.ts'
+import { awsError } from '../lambdas/mock-s3.ts'
 
 const arn = 'arn:aws:states:eu-north-1:123456789012:execution:machine:run'
 const lease = { run: 'run', owner: { kind: 'execution', arn }, expiresAt: 0 }
