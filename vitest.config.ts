@@ -24,11 +24,7 @@ export default defineConfig({
         include: ['test/**/*.test.ts'],
         exclude: [...SLOW_SUITES.map((name) => `test/${name}/**`), EMULATED_SNOWFLAKE],
       }),
-      suite('snowflake', 1_200_000, {
-        include: [EMULATED_SNOWFLAKE],
-        globalSetup: 'test/support/snowflake/install.ts',
-        fileParallelism: false,
-      }),
+      suite('snowflake', 1_200_000, { include: [EMULATED_SNOWFLAKE], fileParallelism: false }),
       ...SLOW_SUITES.map((name) =>
         // One file at a time, since some rebuild dist/ while others run the command from it.
         suite(name, 1_200_000, { include: [`test/${name}/**/*.test.ts`], fileParallelism: false }),
