@@ -14,6 +14,7 @@ const users = groups(
 )
 const catalog = new Map(songs.map((song) => [`${song.title}|${song.artist_name}`, song]))
 const namesOf = ({ song, artist }: LogRecord) => `${song}|${artist}`
+const isAFewPercent = (fraction: number) => fraction > 0.02 && fraction < 0.08
 
 /** Each field in the order written, with every type that it takes. */
 function typesOf(records: object[]) {
@@ -124,7 +125,7 @@ describe('sessions', () => {
 
   it('are anonymous between a logout and a login', () => {
     const anonymous = events.filter(({ auth }) => auth === 'Logged Out')
-    expect(anonymous.length / events.length).toBeCloseTo(0.04, 1)
+    expect(anonymous.length / events.length).toSatisfy(isAFewPercent)
     expect(anonymous.filter((event) => event.userId !== '' || event.registration || event.song)).toEqual([])
     const changes = sessions.flatMap(neighbours).filter(([event, next]) => event.auth !== next.auth)
     expect(new Set(changes.map(([event, next]) => `${event.page} > ${next.auth}`))).toEqual(
@@ -158,10 +159,8 @@ describe('plays', () => {
 
   it('sometimes match a title and an artist but not the duration', () => {
     const matched = plays.filter((play) => catalog.has(namesOf(play)))
-    expect(share(matched, (play) => catalog.get(namesOf(play))?.duration !== play.length)).toBeCloseTo(
-      0.04,
-      1,
-    )
+    const isOtherRecording = (play: LogRecord) => catalog.get(namesOf(play))?.duration !== play.length
+    expect(share(matched, isOtherRecording)).toSatisfy(isAFewPercent)
   })
 
   it('favour a few hits, from inside and outside the catalog', () => {
