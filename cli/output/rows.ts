@@ -56,8 +56,10 @@ async function* json({ columns, batches }: Rows): AsyncGenerator<string> {
 
 async function* csv({ columns, batches }: Rows): AsyncGenerator<string> {
   const options = { escape_formulas: true, cast: { boolean: String } }
-  const field = (cell: Cell): Cell =>
-    typeof cell === 'string' && process.stdout.isTTY ? printable(cell) : flat(cell)
+  const field = (cell: Cell): Cell => {
+    const value = flat(cell)
+    return typeof value === 'string' && process.stdout.isTTY ? printable(value) : value
+  }
   yield stringify([columns.map(field)], options)
   for await (const rows of batches) {
     yield stringify(

@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { query, run, sparkify, workspace } from '../support/cli.ts'
+import { BIN, query, run, sparkify, succeed, workspace } from '../support/cli.ts'
 import { withDuckDb } from '../support/read-tables.ts'
 import { play, song } from '../support/records.ts'
 
@@ -40,6 +40,14 @@ test('CSV quotes what needs it, and text cannot become a formula', async () => {
   expect(
     await printed(lake, 'csv', 'SELECT SONG_TITLE, ARTIST_NAME, SONG_ID, -1.5 AS N FROM SONGPLAYS_FACT'),
   ).toBe('SONG_TITLE,ARTIST_NAME,SONG_ID,N\n\'=1+1,"Say ""When"", Now",,-1.5\n')
+})
+
+test('CSV on a terminal escapes control characters, also inside a list', async () => {
+  const lake = await lakeWith([play({ song: 'Red\x9b31m' })])
+  const onTerminal = ['--import', 'data:text/javascript,process.stdout.isTTY=true']
+  const sql = 'SELECT SONG_TITLE AS ONE, [SONG_TITLE] AS MANY FROM SONGPLAYS_FACT'
+  const args = [...onTerminal, BIN, 'query', '--out', lake, '--format', 'csv', sql]
+  expect(await succeed(process.execPath, args)).toBe('ONE,MANY\nRed\\u009b31m,"[""Red\\u009b31m""]"\n')
 })
 
 test('a table escapes control characters, and says when it leaves rows out', async () => {
