@@ -45,7 +45,7 @@ export function cleanerFor<C extends Converters, T>({ fields, unused, build }: S
   let plan = planFor([], lookUp)
 
   return ({ keys, values }, onUnknownKey) => {
-    if (!sameKeys(keys, plan.keys)) plan = planFor(keys, lookUp)
+    if (keys !== plan.keys) plan = sameKeys(keys, plan.keys) ? { ...plan, keys } : planFor(keys, lookUp)
     for (const key of plan.unknownKeys) onUnknownKey(key)
     const row: Record<string, unknown> = { ...emptyRow }
     for (const step of plan.steps) {

@@ -35,57 +35,58 @@ interface Holder {
  * new. Otherwise the next object does, unless what stands around it shows it to be nested in the broken record.
  */
 export class Recovery {
-  private readonly window: Window
-  private readonly limits: Limits
-  private readonly landmarks: RegExp
-  private readonly indent: number
-  private readonly opening: string | undefined
+  readonly #window: Window
+  readonly #limits: Limits
+  readonly #landmarks: RegExp
+  readonly #indent: number
+  readonly #opening: string | undefined
   /** The list in which the next object stands, if the last one showed that it goes on. */
-  private list: Holder | undefined
+  #list: Holder | undefined
 
   /** Starts at the window's position. Without `byLines`, only an object ends the search. */
   constructor(window: Window, limits: Limits, byLines: boolean) {
-    this.window = window
-    this.limits = limits
-    this.landmarks = byLines ? OBJECT_OR_LINE : OBJECT_ONLY
-    this.indent = indentAt(window.bytes, window.at)
-    this.opening = keyAt(FIRST_KEY, window.bytes, window.at)
+    this.#window = window
+    this.#limits = limits
+    this.#landmarks = byLines ? OBJECT_OR_LINE : OBJECT_ONLY
+    this.#indent = indentAt(window.bytes, window.at)
+    this.#opening = keyAt(FIRST_KEY, window.bytes, window.at)
     if (byLines) window.moveTo(window.at + 1)
   }
 
   /** Moves the window to the next record or the end of the file. False if it needs more of the file first. */
   advance(): boolean {
-    const { window, landmarks } = this
+    const window = this.#window
+    const landmarks = this.#landmarks
     while (window.at < window.horizon) {
       landmarks.lastIndex = window.at
       const found = landmarks.exec(window.bytes)
       if (!found || found.index >= window.horizon) window.moveTo(window.horizon)
-      else if (found[0].startsWith('{') ? this.stopsAtObject(found.index) : this.stopsAtLine(found))
+      else if (found[0].startsWith('{') ? this.#stopsAtObject(found.index) : this.#stopsAtLine(found))
         return true
     }
     return window.exhausted
   }
 
-  private stopsAtLine({ index, 0: lineBreakAndIndent }: RegExpExecArray): boolean {
+  #stopsAtLine({ index, 0: lineBreakAndIndent }: RegExpExecArray): boolean {
     const start = index + lineBreakAndIndent.length
-    this.window.moveTo(start)
-    return lineBreakAndIndent.length - 1 <= this.indent && !continuesRecord(this.window.bytes, start)
+    this.#window.moveTo(start)
+    return lineBreakAndIndent.length - 1 <= this.#indent && !continuesRecord(this.#window.bytes, start)
   }
 
-  private stopsAtObject(start: number): boolean {
-    const nestedEnd = this.endIfNested(start)
-    this.window.moveTo(nestedEnd ?? start)
+  #stopsAtObject(start: number): boolean {
+    const nestedEnd = this.#endIfNested(start)
+    this.#window.moveTo(nestedEnd ?? start)
     return nestedEnd === null
   }
 
-  private endIfNested(start: number): number | null {
-    const { bytes } = this.window
-    const scan = scanObject(bytes, start, this.limits)
-    const holder = this.list ?? holderOf(bytes, start)
-    this.list = undefined
+  #endIfNested(start: number): number | null {
+    const { bytes } = this.#window
+    const scan = scanObject(bytes, start, this.#limits)
+    const holder = this.#list ?? holderOf(bytes, start)
+    this.#list = undefined
     if (scan.fault) return holder ? start + 1 : null
-    if (!holder || this.resemblesRecord(start, scan, holder)) return this.endIfEnclosed(start, scan.end)
-    if (holder.opening && matchEnd(NEXT_ELEMENT, bytes, scan.end) >= 0) this.list = holder
+    if (!holder || this.#resemblesRecord(start, scan, holder)) return this.#endIfEnclosed(start, scan.end)
+    if (holder.opening && matchEnd(NEXT_ELEMENT, bytes, scan.end) >= 0) this.#list = holder
     return scan.end
   }
 
@@ -93,22 +94,22 @@ export class Recovery {
    * After a cut at a key or inside a list, the next record stands where a nested object would. It gives itself
    * away by having that very key, or by opening like the broken record and unlike the list's elements.
    */
-  private resemblesRecord(start: number, { members }: Scan, holder: Holder): boolean {
-    const { bytes } = this.window
+  #resemblesRecord(start: number, { members }: Scan, holder: Holder): boolean {
+    const { bytes } = this.#window
     if (members.some(({ keyStart }) => bytes.startsWith(holder.key, keyStart))) return true
-    if (!holder.opening || holder.opening === this.opening) return false
-    return keyAt(FIRST_KEY, bytes, start) === this.opening
+    if (!holder.opening || holder.opening === this.#opening) return false
+    return keyAt(FIRST_KEY, bytes, start) === this.#opening
   }
 
   /** Where an object, or a list of them, ends if the rest of an enclosing object follows it. */
-  private endIfEnclosed(start: number, firstEnd: number): number | null {
-    const { bytes } = this.window
+  #endIfEnclosed(start: number, firstEnd: number): number | null {
+    const { bytes } = this.#window
     if (matchEnd(REST_OF_PARENT, bytes, firstEnd) >= 0) return firstEnd
     let end = firstEnd
-    while (end - start < this.limits.recordBytes) {
+    while (end - start < this.#limits.recordBytes) {
       const next = matchEnd(NEXT_ELEMENT, bytes, end)
       if (next < 0) return matchEnd(REST_OF_LIST, bytes, end) >= 0 ? end : null
-      const scan = scanObject(bytes, next, this.limits)
+      const scan = scanObject(bytes, next, this.#limits)
       if (scan.fault) break
       end = scan.end
     }

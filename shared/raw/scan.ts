@@ -23,6 +23,11 @@ export interface Scan {
 const STRING_BODY = /[^"\\\0-\x1f]*(?:\\(?:["\\/bfnrt]|u[\da-fA-F]{4})[^"\\\0-\x1f]*)*/y
 const LITERAL = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|null|true|false/y
 const NON_FINITE = /NaN|-?Infinity/y
+const SCALAR = new RegExp(`^(?:"${STRING_BODY.source}"|${LITERAL.source}|${NON_FINITE.source})$`)
+
+export function isScalar(text: string): boolean {
+  return SCALAR.test(text)
+}
 
 /**
  * Finds where the JSON object at `start` ends or breaks. JSON.parse cannot tell the first, and tells the
@@ -43,81 +48,82 @@ class Scanner {
   fault: string | null = null
   hasNonFinite = false
   readonly members: Member[] = []
-  private readonly text: string
-  private readonly maxDepth: number
+  readonly #text: string
+  readonly #maxDepth: number
 
   constructor(text: string, start: number, limits: Limits) {
-    this.text = text
+    this.#text = text
     this.at = start
-    this.maxDepth = limits.depth
+    this.#maxDepth = limits.depth
   }
 
   value(depth: number): boolean {
-    const char = this.peek()
-    if (char === '"') return this.string()
-    if (char === '{' || char === '[') return this.container(char === '{' ? '}' : ']', depth)
-    if (this.match(LITERAL)) return true
-    if (!this.match(NON_FINITE)) return this.fail('expected a JSON value')
+    const char = this.#peek()
+    if (char === '"') return this.#string()
+    if (char === '{' || char === '[') return this.#container(char === '{' ? '}' : ']', depth)
+    if (this.#match(LITERAL)) return true
+    if (!this.#match(NON_FINITE)) return this.#fail('expected a JSON value')
     this.hasNonFinite = true
     return true
   }
 
-  private container(close: '}' | ']', depth: number): boolean {
-    if (depth > this.maxDepth)
-      return this.fail(`the record nests deeper than the limit of ${this.maxDepth} levels`)
+  #container(close: '}' | ']', depth: number): boolean {
+    if (depth > this.#maxDepth)
+      return this.#fail(`the record nests deeper than the limit of ${this.#maxDepth} levels`)
     this.at++
-    if (this.take(close)) return true
+    if (this.#take(close)) return true
     do {
-      if (!(close === '}' ? this.member(depth) : this.value(depth + 1))) return false
-    } while (this.take(','))
-    return this.take(close) || this.fail(`expected a comma or ${close}`)
+      if (!(close === '}' ? this.#member(depth) : this.value(depth + 1))) return false
+    } while (this.#take(','))
+    return this.#take(close) || this.#fail(`expected a comma or ${close}`)
   }
 
-  private member(depth: number): boolean {
-    if (this.peek() === '}') return this.fail('a comma stands before the closing }')
-    if (this.peek() !== '"') return this.fail('expected a key in double quotes')
+  #member(depth: number): boolean {
+    if (this.#peek() === '}') return this.#fail('a comma stands before the closing }')
+    if (this.#peek() !== '"') return this.#fail('expected a key in double quotes')
     const keyStart = this.at
-    if (!this.string()) return false
+    if (!this.#string()) return false
     const member = { keyStart, keyEnd: this.at, valueStart: this.at, valueEnd: this.at }
     if (depth === 1) this.members.push(member)
-    if (!this.take(':')) return this.fail('expected a colon')
+    if (!this.#take(':')) return this.#fail('expected a colon')
+    this.#peek()
     member.valueStart = this.at
     if (!this.value(depth + 1)) return false
     member.valueEnd = this.at
     return true
   }
 
-  private string(): boolean {
+  #string(): boolean {
     this.at++
-    this.match(STRING_BODY)
-    const char = this.text[this.at]
-    if (char === '\\') return this.fail('a backslash starts no JSON escape')
-    if (char !== '"') return this.fail('a string holds a raw line break, tab or other control character')
+    this.#match(STRING_BODY)
+    const char = this.#text[this.at]
+    if (char === '\\') return this.#fail('a backslash starts no JSON escape')
+    if (char !== '"') return this.#fail('a string holds a raw line break, tab or other control character')
     this.at++
     return true
   }
 
   /** The next character that is not white space. */
-  private peek(): string | undefined {
-    let char = this.text[this.at]
-    while (char === ' ' || char === '\n' || char === '\r' || char === '\t') char = this.text[++this.at]
+  #peek(): string | undefined {
+    let char = this.#text[this.at]
+    while (char === ' ' || char === '\n' || char === '\r' || char === '\t') char = this.#text[++this.at]
     return char
   }
 
-  private take(char: string): boolean {
-    if (this.peek() !== char) return false
+  #take(char: string): boolean {
+    if (this.#peek() !== char) return false
     this.at++
     return true
   }
 
-  private match(pattern: RegExp): boolean {
+  #match(pattern: RegExp): boolean {
     pattern.lastIndex = this.at
-    if (!pattern.test(this.text)) return false
+    if (!pattern.test(this.#text)) return false
     this.at = pattern.lastIndex
     return true
   }
 
-  private fail(fault: string): false {
+  #fail(fault: string): false {
     this.fault = fault
     return false
   }

@@ -1,5 +1,3 @@
-import { isAscii } from 'node:buffer'
-import { decode } from './encoding.ts'
 import { ByteQueue } from './queue.ts'
 
 /** How much of what was already read stays in view. */
@@ -11,73 +9,68 @@ export const LOOK_BEHIND = 256
  */
 export class Window {
   bytes = ''
+  /** The same bytes. */
+  view: DataView = new DataView(new ArrayBuffer(0))
   at = 0
   /** The line of `at`, from 1. */
   line = 1
-  private readonly queue = new ByteQueue()
-  private ended = false
-  private dropped = 0
-  /** The offset in the file from which on all is ASCII. */
-  private asciiFrom = 0
-  private nextLf = -1
-  private nextCr = -1
-  private readonly lookAhead: number
+  readonly #queue = new ByteQueue()
+  #ended = false
+  #dropped = 0
+  #nextLf = -1
+  #nextCr = -1
+  readonly #lookAhead: number
 
   constructor(lookAhead: number) {
-    this.lookAhead = lookAhead
+    this.#lookAhead = lookAhead
   }
 
   append(block: Buffer): void {
     const drop = Math.max(0, this.at - LOOK_BEHIND)
-    this.queue.drop(drop)
-    this.queue.push(block)
-    this.bytes = this.queue.bytes.toString('latin1')
+    this.#queue.drop(drop)
+    this.#queue.push(block)
+    const { bytes } = this.#queue
+    this.bytes = bytes.toString('latin1')
+    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
     this.at -= drop
-    this.dropped += drop
-    this.nextLf = this.nextCr = -1
-    if (!isAscii(block)) this.asciiFrom = this.dropped + this.bytes.length
+    this.#dropped += drop
+    this.#nextLf = this.#nextCr = -1
   }
 
   end(): void {
-    this.ended = true
+    this.#ended = true
   }
 
   /** Whatever starts before here has its full look-ahead in view, so no reader ever meets half a record. */
   get horizon(): number {
-    return this.ended ? this.bytes.length : this.bytes.length - this.lookAhead
+    return this.#ended ? this.bytes.length : this.bytes.length - this.#lookAhead
   }
 
   get exhausted(): boolean {
-    return this.ended && this.at === this.bytes.length
+    return this.#ended && this.at === this.bytes.length
   }
 
   /** The position, counted from the start of the file. */
   get offset(): number {
-    return this.dropped + this.at
+    return this.#dropped + this.at
   }
 
   /** The next line break, or the end of the view. */
   lineEnd(): number {
-    if (this.nextLf < this.at) this.nextLf = this.find('\n')
-    if (this.nextCr < this.at) this.nextCr = this.find('\r')
-    return Math.min(this.nextLf, this.nextCr)
+    if (this.#nextLf < this.at) this.#nextLf = this.#find('\n')
+    if (this.#nextCr < this.at) this.#nextCr = this.#find('\r')
+    return Math.min(this.#nextLf, this.#nextCr)
   }
 
   moveTo(target: number): void {
     for (let end = this.lineEnd(); end < target; end = this.lineEnd()) {
-      if (end === this.nextLf || end + 1 !== this.nextLf) this.line++ // CRLF counts once
+      if (end === this.#nextLf || end + 1 !== this.#nextLf) this.line++ // CRLF counts once
       this.at = end + 1
     }
     this.at = target
   }
 
-  /** The text from the position to `end`. */
-  textTo(end: number): string {
-    const bytes = this.bytes.slice(this.at, end)
-    return this.offset >= this.asciiFrom ? bytes : decode(bytes)
-  }
-
-  private find(char: string): number {
+  #find(char: string): number {
     const found = this.bytes.indexOf(char, this.at)
     return found < 0 ? this.bytes.length : found
   }

@@ -1,0 +1,82 @@
+import fc from 'fast-check'
+import { expect, test } from 'vitest'
+import { Layouts } from '../../shared/raw/layouts.ts'
+import { LIMITS } from '../../shared/raw/limits.ts'
+import { parseScanned } from '../../shared/raw/parse.ts'
+import { scanObject } from '../../shared/raw/scan.ts'
+
+// The fast path against JSON.parse. One `Layouts` serves each test, so that what it remembers is put to use.
+
+const record = (a, b = '0') => `{"a": ${a},"b":${b}}`
+
+function taught(...lessons) {
+  const layouts = new Layouts()
+  for (const text of lessons) {
+    const scan = scanObject(text, 0, LIMITS)
+    layouts.learn(text, 0, scan, parseScanned(text, 0, scan))
+  }
+  return (text, limit = Number.POSITIVE_INFINITY) => {
+    const bytes = Buffer.from(text)
+    const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
+    return layouts.read({ view, bytes: bytes.toString('latin1') }, 0, Math.min(limit, bytes.length))
+  }
+}
+
+const digits = fc.stringMatching(/^\d{1,20}$/)
+const anyToken = fc.oneof(
+  fc.jsonValue({ maxDepth: 0, stringUnit: 'binary' }).map((value) => JSON.stringify(value)),
+  fc.tuple(digits, digits).map((parts) => parts.join('.')),
+  digits,
+  fc.string({ unit: fc.constantFrom(...'0019..-+eE') }),
+  fc.string({ unit: fc.constantFrom(...'"\\\\/unb0aé ,}\t'), maxLength: 14 }).map((body) => `"${body}"`),
+  fc.constantFrom('nul', 'nulll', 'True', '"', '""', '"\\"', '"\\\\"'),
+)
+
+test('a record is read as JSON.parse reads it, and declined if that refuses it', () => {
+  const read = taught(record(0))
+  const outcomes = new Set()
+  fc.assert(
+    fc.property(anyToken, anyToken, (a, b) => {
+      const text = record(a, b)
+      let parsed = null
+      try {
+        parsed = { keys: ['a', 'b'], values: [JSON.parse(a), JSON.parse(b)], end: Buffer.byteLength(text) }
+      } catch {}
+      const found = read(text)
+      outcomes.add(parsed === null)
+      // A stray quote can close the record early, and it is then a valid one with rubbish after it.
+      if (found && !parsed)
+        expect(found.values).toEqual(Object.values(JSON.parse(Buffer.from(text).subarray(0, found.end))))
+      else expect(found).toEqual(parsed)
+    }),
+    { numRuns: 30_000, seed: 1 },
+  )
+  expect(outcomes.size).toBe(2)
+})
+
+test('values stay right when there are far more than it can remember', () => {
+  const read = taught(record(0))
+  const title = (i) => `${'long '.repeat(i % 30)}${i}`
+  let wrong = 0
+  for (let i = 0; i < 200_000; i++) {
+    const [a, b] = read(record(`"${title(i)}"`, `"${title(i >> 1)}"`)).values
+    if (a !== title(i) || b !== title(i >> 1)) wrong++
+  }
+  expect(wrong).toBe(0)
+})
+
+test('it declines other keys, nested values, and a record that passes the limit at any byte', () => {
+  const read = taught(record(0), '{"a":{"b":1}}')
+  const text = record('"some text"', '12.5')
+  expect(read(text).values).toEqual(['some text', 12.5])
+  for (let limit = 0; limit < text.length; limit++) expect(read(text, limit)).toBeNull()
+  for (const other of [text.replace('b', 'c'), record('[1]'), record('{}'), '{"a":{"b":1}}']) {
+    expect(read(other)).toBeNull()
+  }
+})
+
+test('keys keep their places, though they are numbers or stand twice', () => {
+  const read = taught('{"b":0,"1":0}', '{"a":0,"a":0}')
+  expect(read('{"b":1,"1":2}')).toMatchObject({ keys: ['b', '1'], values: [1, 2] })
+  expect(read('{"a":1,"a":2}')).toMatchObject({ keys: ['a', 'a'], values: [1, 2] })
+})
