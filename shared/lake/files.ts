@@ -1,7 +1,9 @@
 import { createHash } from 'node:crypto'
 import { DamagedLakeError } from '../errors.ts'
-import { decodeParquet, encodeParquet } from '../model/parquet.ts'
+import { type Columns, countRows, toColumns, toRows } from '../model/columns.ts'
 import type { RowOf, Schema } from '../model/schema.ts'
+import { decodeParquet } from '../parquet/decode.ts'
+import { encodeParquet } from '../parquet/encode.ts'
 import type { Store } from '../storage/store.ts'
 
 /** An immutable Parquet file. */
@@ -32,12 +34,20 @@ export async function readDocument<Document>(lake: Store, key: string): Promise<
   return parseJson(await readFile(lake, key))
 }
 
+export async function readColumns<S extends Schema>(
+  lake: Store,
+  schema: S,
+  file: Pick<DataFile, 'key'> | null,
+): Promise<Columns<S>> {
+  return file ? decodeParquet(schema, await readFile(lake, file.key)) : toColumns(schema, [])
+}
+
 export async function readRows<S extends Schema>(
   lake: Store,
   schema: S,
   file: Pick<DataFile, 'key'> | null,
 ): Promise<RowOf<S>[]> {
-  return file ? decodeParquet(schema, await readFile(lake, file.key)) : []
+  return toRows(schema, await readColumns(lake, schema, file))
 }
 
 export function parseJson<Document>(bytes: Uint8Array): Document {
@@ -72,14 +82,23 @@ export class FileWriter {
   }
 
   /** Keeps `previous` if it holds the same rows. Publishing and loading then see no change. */
-  async rows<S extends Schema>(
+  async columns<S extends Schema>(
+    name: string,
+    schema: S,
+    columns: Columns<S>,
+    previous?: DataFile | null,
+  ): Promise<DataFile> {
+    const bytes = encodeParquet(schema, columns)
+    if (previous && digestIn(previous.key) === digest(bytes)) return previous
+    return { key: await this.bytes(name, 'parquet', bytes), rows: countRows(columns) }
+  }
+
+  rows<S extends Schema>(
     name: string,
     schema: S,
     rows: readonly RowOf<S>[],
     previous?: DataFile | null,
   ): Promise<DataFile> {
-    const bytes = encodeParquet(schema, rows)
-    if (previous && digestIn(previous.key) === digest(bytes)) return previous
-    return { key: await this.bytes(name, 'parquet', bytes), rows: rows.length }
+    return this.columns(name, schema, toColumns(schema, rows), previous)
   }
 }

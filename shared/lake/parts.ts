@@ -1,12 +1,6 @@
 import { sum } from '../collections.ts'
 import type { Span } from '../model/calendar.ts'
-import {
-  type Origin,
-  STAGED_EVENTS,
-  STAGED_SONGS,
-  type StagedEvent,
-  type StagedSong,
-} from '../model/staged.ts'
+import { STAGED_EVENTS, STAGED_SONGS, type StagedEvents, type StagedSong } from '../model/staged.ts'
 import { type DataFile, digest, type FileWriter } from './files.ts'
 
 const MARKS_PER_PART = 16
@@ -26,10 +20,10 @@ export interface EventPart extends StagedPart {
   marks: number[]
 }
 
-/** A staged file that has been read, with the rows that still count. */
-export interface LiveFile<Row> {
+/** A staged file that has been read, and how many of its rows still count. */
+export interface LiveFile {
   file: DataFile
-  live: Row[]
+  live: number
 }
 
 /** The keys of some parts, and the parts that replace them. */
@@ -41,14 +35,17 @@ export interface Compaction {
 export async function writeEventPart(
   writer: FileWriter,
   day: string,
-  events: StagedEvent[],
+  events: StagedEvents,
 ): Promise<EventPart> {
-  const file = await writer.rows(`events-${day}`, STAGED_EVENTS, events)
-  return { ...file, sources: countBySource(events), marks: marksOf(events) }
+  const file = await writer.columns(`events-${day}`, STAGED_EVENTS, events)
+  return { ...file, sources: countBySource(events.source), marks: marksOf(events.ts) }
 }
 
 export async function writeSongPart(writer: FileWriter, songs: StagedSong[]): Promise<StagedPart> {
-  return { ...(await writer.rows('songs', STAGED_SONGS, songs)), sources: countBySource(songs) }
+  return {
+    ...(await writer.rows('songs', STAGED_SONGS, songs)),
+    sources: countBySource(songs.map((song) => song.source)),
+  }
 }
 
 export function liveRows(part: StagedPart): number {
@@ -77,13 +74,10 @@ export function digestOfParts(parts: readonly StagedPart[]): string {
 }
 
 /** Which files to write again as few: those that hold withdrawn rows, and small ones once there are many. */
-export function filesToCompact<File extends LiveFile<unknown>>(
-  files: readonly File[],
-  partRows: number,
-): File[] {
-  const isSmall = ({ live }: File): boolean => live.length < partRows * SMALL_SHARE
+export function filesToCompact<File extends LiveFile>(files: readonly File[], partRows: number): File[] {
+  const isSmall = ({ live }: File): boolean => live < partRows * SMALL_SHARE
   const areMany = files.filter(isSmall).length > MAX_SMALL_FILES
-  return files.filter((each) => each.live.length < each.file.rows || (areMany && isSmall(each)))
+  return files.filter((each) => each.live < each.file.rows || (areMany && isSmall(each)))
 }
 
 export function afterCompaction(parts: readonly EventPart[], { from, to }: Compaction): EventPart[] {
@@ -91,14 +85,14 @@ export function afterCompaction(parts: readonly EventPart[], { from, to }: Compa
   return [...parts.filter(({ key }) => !gone.has(key)), ...to]
 }
 
-function countBySource(rows: readonly Origin[]): Record<string, number> {
+function countBySource(sources: ArrayLike<string>): Record<string, number> {
   const counts = new Map<string, number>()
-  for (const { source } of rows) counts.set(source, (counts.get(source) ?? 0) + 1)
+  for (const source of Array.from(sources)) counts.set(source, (counts.get(source) ?? 0) + 1)
   return Object.fromEntries(counts)
 }
 
-function marksOf(events: readonly StagedEvent[]): number[] {
-  const instants = new Float64Array(events.map((event) => event.ts)).sort()
+function marksOf(ts: ArrayLike<number>): number[] {
+  const instants = new Float64Array(ts).sort()
   if (instants.length <= MARKS_PER_PART) return [...instants]
   const step = (instants.length - 1) / (MARKS_PER_PART - 1)
   return Array.from({ length: MARKS_PER_PART }, (_, i) => instants[Math.round(i * step)] ?? 0)

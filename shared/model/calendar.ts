@@ -1,4 +1,5 @@
-import type { Row } from './tables.ts'
+import type { Columns } from './columns.ts'
+import type { TABLES } from './tables.ts'
 
 export const HOUR_MS = 3_600_000
 export const DAY_MS = 24 * HOUR_MS
@@ -50,22 +51,20 @@ export function yearSpan(day: string): Span {
   return { start: Date.UTC(year, 0), end: Date.UTC(year + 1, 0) }
 }
 
-/** The `time` rows for ascending instants, all of one day. */
-export function timeRows(day: string, instants: readonly number[]): Row<'time'>[] {
+/** The `time` table for ascending instants, all of one day. */
+export function buildTime(day: string, instants: ArrayLike<number>): Columns<typeof TABLES.time> {
   const { start } = daySpan(day)
   const midnight = new Date(start)
-  const dayOfMonth = midnight.getUTCDate()
   const weekday = midnight.getUTCDay() || 7
-  const week = isoWeek(start, weekday)
-  return instants
-    .filter((instant, i) => instant !== instants[i - 1])
-    .map((start_time) => ({
-      start_time,
-      hour: Math.floor((start_time - start) / HOUR_MS),
-      day: dayOfMonth,
-      week,
-      weekday,
-    }))
+  const start_time = Array.from(instants).filter((instant, i) => instant !== instants[i - 1])
+  const always = (value: number): number[] => new Array(start_time.length).fill(value)
+  return {
+    start_time,
+    hour: start_time.map((instant) => Math.floor((instant - start) / HOUR_MS)),
+    day: always(midnight.getUTCDate()),
+    week: always(isoWeek(start, weekday)),
+    weekday: always(weekday),
+  }
 }
 
 /** An ISO week belongs to the year of its Thursday. */

@@ -1,10 +1,15 @@
 import { groupBy, least } from '../collections.ts'
 import { compareBytes } from '../order.ts'
+import type { Ranking } from './duplicates.ts'
 import type { StagedSong } from './staged.ts'
 import type { Row } from './tables.ts'
 
-export function compareSongIds(a: StagedSong, b: StagedSong): number {
-  return compareBytes(a.song_id, b.song_id)
+export function songRanking(newSources: ReadonlySet<string>): Ranking<StagedSong> {
+  return {
+    compareIdentities: (a, b) => compareBytes(a.song_id, b.song_id),
+    compareOrigins: (a, b) => compareBytes(a.source, b.source) || a.position - b.position,
+    isNew: (song) => newSources.has(song.source),
+  }
 }
 
 /** One row an artist, from distinct songs in the order of their ids. */

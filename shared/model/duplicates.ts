@@ -1,6 +1,3 @@
-import { stretches } from '../collections.ts'
-import { compareOrigins, type Origin } from './staged.ts'
-
 export interface Deduplicated<Item> {
   /** One record of each identity, in the identities' order. */
   winners: Item[]
@@ -8,20 +5,28 @@ export interface Deduplicated<Item> {
   newDuplicates: number
 }
 
+export interface Ranking<Item> {
+  compareIdentities(a: Item, b: Item): number
+  /** Of two records with one identity, the one that sorts last wins. */
+  compareOrigins(a: Item, b: Item): number
+  isNew(record: Item): boolean
+}
+
 /** Sorts `records` in place, by identity and then origin, and picks the winners. */
-export function deduplicate<Item extends Origin>(
+export function deduplicate<Item>(
   records: Item[],
-  compareIdentities: (a: Item, b: Item) => number,
-  newSources: ReadonlySet<string>,
+  { compareIdentities, compareOrigins, isNew }: Ranking<Item>,
 ): Deduplicated<Item> {
   records.sort((a, b) => compareIdentities(a, b) || compareOrigins(a, b))
   const winners: Item[] = []
   let newDuplicates = 0
-  for (const copies of stretches(records, (a, b) => compareIdentities(a, b) === 0)) {
-    winners.push(copies.at(-1) ?? copies[0])
-    if (copies.length === 1) continue
-    const newCopies = copies.filter((copy) => newSources.has(copy.source)).length
-    newDuplicates += Math.min(newCopies, copies.length - 1)
-  }
+  let first = 0
+  records.forEach((record, i) => {
+    const next = records[i + 1]
+    if (next !== undefined && compareIdentities(record, next) === 0) return
+    winners.push(record)
+    if (i > first) newDuplicates += Math.min(records.slice(first, i + 1).filter(isNew).length, i - first)
+    first = i + 1
+  })
   return { winners, newDuplicates }
 }

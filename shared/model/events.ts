@@ -1,20 +1,30 @@
 import { compareBytes } from '../order.ts'
-import type { StagedEvent } from './staged.ts'
+import { at } from './columns.ts'
+import type { Ranking } from './duplicates.ts'
+import type { StagedEvents } from './staged.ts'
+
+type CompareRows = (a: number, b: number) => number
 
 /** Event time, then session, then place in the session. */
-export function compareEventOrder(a: StagedEvent, b: StagedEvent): number {
-  return (
-    a.ts - b.ts || nullsFirst(a.session_id, b.session_id) || nullsFirst(a.item_in_session, b.item_in_session)
-  )
+export function eventOrder({ ts, session_id, item_in_session }: StagedEvents): CompareRows {
+  return (a, b) =>
+    at(ts, a) - at(ts, b) ||
+    nullsFirst(at(session_id, a), at(session_id, b)) ||
+    nullsFirst(at(item_in_session, a), at(item_in_session, b))
 }
 
-/** Zero for two copies of one event. A page view never counts as a copy of a play. */
-export function compareEventIdentities(a: StagedEvent, b: StagedEvent): number {
-  return (
-    compareEventOrder(a, b) ||
-    compareBytes(a.user_id ?? '', b.user_id ?? '') ||
-    Number(a.is_play) - Number(b.is_play)
-  )
+/** A page view never counts as a copy of a play. */
+export function eventRanking(events: StagedEvents, newSources: ReadonlySet<string>): Ranking<number> {
+  const { user_id, is_play, source, position } = events
+  const compareOrder = eventOrder(events)
+  return {
+    compareIdentities: (a, b) =>
+      compareOrder(a, b) ||
+      compareBytes(user_id[a] ?? '', user_id[b] ?? '') ||
+      Number(is_play[a]) - Number(is_play[b]),
+    compareOrigins: (a, b) => compareBytes(at(source, a), at(source, b)) || at(position, a) - at(position, b),
+    isNew: (row) => newSources.has(at(source, row)),
+  }
 }
 
 function nullsFirst(a: number | null, b: number | null): number {

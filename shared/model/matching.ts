@@ -1,5 +1,5 @@
-import { groupBy, least } from '../collections.ts'
 import { compareBytes } from '../order.ts'
+import { at, type Columns } from './columns.ts'
 import { hash32 } from './hash.ts'
 import { pick, type RowOf, required } from './schema.ts'
 import { type Row, TABLES } from './tables.ts'
@@ -16,10 +16,17 @@ export const MATCH_INDEX = {
 export const KEY_HASHES = { hash: required('int32') }
 
 export type Candidate = RowOf<typeof MATCH_INDEX>
-export type MatchIndex = ReadonlyMap<string, readonly Candidate[]>
-export type Match = Pick<Row<'songplays'>, 'song_id' | 'artist_id' | 'match_type'>
+type Played = Pick<Columns<typeof TABLES.songplays>, 'song_title' | 'artist_name' | 'duration'>
+type Matches = Pick<Columns<typeof TABLES.songplays>, 'song_id' | 'artist_id' | 'match_type'>
 
-const NO_MATCH: Match = { song_id: null, artist_id: null, match_type: null }
+/** The catalog's candidates, with those that share a key linked in a chain. */
+export interface MatchIndex {
+  songs: Columns<typeof MATCH_INDEX>
+  firstWithKey: ReadonlyMap<string, number>
+  nextWithKey: Int32Array
+}
+
+const NONE = -1
 
 function matchKey(title: string, artistName: string): string {
   return `${title}\0${artistName}`.toLowerCase()
@@ -31,43 +38,60 @@ export function candidatesOf(songs: readonly Row<'songs'>[]): Candidate[] {
   )
 }
 
-export function indexCandidates(candidates: readonly Candidate[]): MatchIndex {
-  return groupBy(candidates, (candidate) => candidate.match_key)
+export function indexCandidates(songs: Columns<typeof MATCH_INDEX>): MatchIndex {
+  const firstWithKey = new Map<string, number>()
+  const nextWithKey = new Int32Array(songs.match_key.length)
+  for (let song = 0; song < nextWithKey.length; song++) {
+    const key = at(songs.match_key, song)
+    nextWithKey[song] = firstWithKey.get(key) ?? NONE
+    firstWithKey.set(key, song)
+  }
+  return { songs, firstWithKey, nextWithKey }
 }
 
-/** Matches plays against the catalog, and remembers which keys they asked for. */
-export class Matcher {
-  readonly playedKeys = new Set<string>()
-  readonly #index: MatchIndex
-  /** Popular songs come up again and again, and making a key costs more than all the rest. */
-  readonly #lastByTitle = new Map<
-    string,
-    { artistName: string; candidates: readonly Candidate[] | undefined }
-  >()
+/** Also answers with the keys that the plays asked for, found or not. */
+export function matchPlays(played: Played, index: MatchIndex): { matches: Matches; playedKeys: Set<string> } {
+  const blank = (): (string | null)[] => new Array(played.duration.length).fill(null)
+  const matches = { song_id: blank(), artist_id: blank(), match_type: blank() }
+  const playedKeys = new Set<string>()
+  // Popular songs come up again and again, and making a key costs more than all the rest.
+  const lastByTitle = new Map<string, { artistName: string; first: number }>()
 
-  constructor(index: MatchIndex) {
-    this.#index = index
-  }
-
-  match(title: string | null, artistName: string | null, duration: number | null): Match {
-    if (title === null || artistName === null) return NO_MATCH
-    let last = this.#lastByTitle.get(title)
+  for (let play = 0; play < played.duration.length; play++) {
+    const title = at(played.song_title, play)
+    const artistName = at(played.artist_name, play)
+    if (title === null || artistName === null) continue
+    let last = lastByTitle.get(title)
     if (last?.artistName !== artistName) {
       const key = matchKey(title, artistName)
-      this.playedKeys.add(key)
-      last = { artistName, candidates: this.#index.get(key) }
-      this.#lastByTitle.set(title, last)
+      playedKeys.add(key)
+      last = { artistName, first: index.firstWithKey.get(key) ?? NONE }
+      lastByTitle.set(title, last)
     }
-    return last.candidates ? closest(last.candidates, duration) : NO_MATCH
+    if (last.first === NONE) continue
+    const duration = at(played.duration, play)
+    const song = closest(index, last.first, duration)
+    matches.song_id[play] = at(index.songs.song_id, song)
+    matches.artist_id[play] = at(index.songs.artist_id, song)
+    matches.match_type[play] = gap(index, song, duration) < EXACT_WITHIN_SECONDS ? 'exact' : 'title_artist'
   }
+  return { matches, playedKeys }
 }
 
-function closest(candidates: readonly Candidate[], duration: number | null): Match {
-  const gap = (song: Candidate): number =>
-    duration === null || song.duration === null ? Number.MAX_VALUE : Math.abs(song.duration - duration)
-  const best = least(candidates, (a, b) => gap(a) - gap(b) || compareBytes(a.song_id, b.song_id))
-  const match_type = gap(best) < EXACT_WITHIN_SECONDS ? 'exact' : 'title_artist'
-  return { song_id: best.song_id, artist_id: best.artist_id, match_type }
+function closest(index: MatchIndex, first: number, duration: number | null): number {
+  const ids = index.songs.song_id
+  let best = first
+  for (let song = at(index.nextWithKey, first); song !== NONE; song = at(index.nextWithKey, song)) {
+    const order =
+      gap(index, song, duration) - gap(index, best, duration) || compareBytes(at(ids, song), at(ids, best))
+    if (order < 0) best = song
+  }
+  return best
+}
+
+function gap({ songs }: MatchIndex, song: number, duration: number | null): number {
+  const own = at(songs.duration, song)
+  return duration === null || own === null ? Number.MAX_VALUE : Math.abs(own - duration)
 }
 
 /** The keys whose plays could match differently under the new catalog. */
@@ -88,7 +112,6 @@ function isSameCandidate(a: Candidate, b: Candidate): boolean {
 }
 
 /** A collision only rebuilds a slice needlessly, and the identical result is not written. */
-export function hashKeys(keys: Iterable<string>): RowOf<typeof KEY_HASHES>[] {
-  const hashes = new Int32Array(Array.from(keys, hash32)).sort()
-  return Array.from(hashes, (hash) => ({ hash }))
+export function hashKeys(keys: Iterable<string>): Columns<typeof KEY_HASHES> {
+  return { hash: new Int32Array([...keys].map(hash32)).sort() }
 }

@@ -2,7 +2,8 @@ interface ValueTypes {
   text: string
   boolean: boolean
   int32: number
-  int64: bigint
+  /** Read as a bigint. A number can be written without becoming one. */
+  int64: bigint | number
   double: number
   /** Epoch milliseconds. */
   timestamp: number

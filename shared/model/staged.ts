@@ -1,4 +1,4 @@
-import { compareBytes } from '../order.ts'
+import type { Columns } from './columns.ts'
 import { optional, type RowOf, required } from './schema.ts'
 import { TABLES } from './tables.ts'
 
@@ -9,11 +9,6 @@ const ORIGIN = {
 }
 
 export type Origin = RowOf<typeof ORIGIN>
-
-/** Of two records with one identity, the one that sorts last wins. */
-export function compareOrigins(a: Origin, b: Origin): number {
-  return compareBytes(a.source, b.source) || a.position - b.position
-}
 
 // Whole numbers are staged as doubles, which hold them exactly and spare a BigInt for every value.
 export const STAGED_EVENTS = {
@@ -37,4 +32,5 @@ export const STAGED_EVENTS = {
 export const STAGED_SONGS = { ...TABLES.songs, ...TABLES.artists, ...ORIGIN }
 
 export type StagedEvent = RowOf<typeof STAGED_EVENTS>
+export type StagedEvents = Columns<typeof STAGED_EVENTS>
 export type StagedSong = RowOf<typeof STAGED_SONGS>

@@ -1,4 +1,5 @@
 import { compareBytes } from '../order.ts'
+import { at, rowsWhere, type Selection } from './columns.ts'
 import { optional, type RowOf } from './schema.ts'
 import { type Row, TABLES } from './tables.ts'
 
@@ -10,8 +11,10 @@ export const USER_SUMMARY = { ...TABLES.users, ts: optional('double') }
 
 export type UserSummaryRow = RowOf<typeof USER_SUMMARY>
 
-/** An event, or a row of a summary. */
-type Sighting = Omit<UserSummaryRow, 'user_id'> & { user_id: string | null }
+/** Events, or a summary. */
+type Sightings = Record<keyof typeof TABLES.users, ArrayLike<string | null>> & {
+  ts: ArrayLike<number | null>
+}
 
 interface LevelChange {
   level: string
@@ -26,28 +29,36 @@ export class UserHistory {
   readonly #users = new Map<string, User>()
 
   /** Each user's sightings must come in order, and after all that were replayed before. */
-  replay(sightings: Iterable<Sighting>): this {
-    for (const { user_id, first_name, last_name, gender, level, ts } of sightings) {
-      if (user_id === null) continue
-      const user = this.#user(user_id)
-      user.first_name = first_name ?? user.first_name
-      user.last_name = last_name ?? user.last_name
-      user.gender = gender ?? user.gender
+  replay(sightings: Sightings, rows: Selection = rowsWhere(sightings)): this {
+    const { user_id, first_name, last_name, gender } = sightings
+    for (const row of rows) {
+      const id = at(user_id, row)
+      if (id === null) continue
+      const user = this.#user(id)
+      user.first_name = first_name[row] ?? user.first_name
+      user.last_name = last_name[row] ?? user.last_name
+      user.gender = gender[row] ?? user.gender
+      const level = at(sightings.level, row)
+      const ts = at(sightings.ts, row)
       if (level !== null && ts !== null) noteLevel(user.levels, level, ts)
     }
     return this
   }
 
   summary(): UserSummaryRow[] {
-    return this.#sorted().flatMap(({ levels, ...user }): UserSummaryRow[] =>
-      levels.length > 0
-        ? levels.map((change) => ({ ...user, ...change }))
-        : [{ ...user, level: null, ts: null }],
-    )
+    const rows: UserSummaryRow[] = []
+    for (const { user_id, first_name, last_name, gender, levels } of this.#sorted()) {
+      for (const { level, ts } of levels.length > 0 ? levels : [{ level: null, ts: null }]) {
+        rows.push({ user_id, first_name, last_name, gender, level, ts })
+      }
+    }
+    return rows
   }
 
   users(): Row<'users'>[] {
-    return this.#sorted().map(({ levels, ...user }) => ({ ...user, level: levels.at(-1)?.level ?? null }))
+    return this.#sorted().map(({ user_id, first_name, last_name, gender, levels }) => {
+      return { user_id, first_name, last_name, gender, level: levels.at(-1)?.level ?? null }
+    })
   }
 
   levels(): Row<'user_levels'>[] {

@@ -2,9 +2,10 @@ import { sum } from '../collections.ts'
 import { mapInParallel } from '../concurrency.ts'
 import { AuditError } from '../errors.ts'
 import { type Commit, daysOf, rowCounts, type Slice } from '../lake/commit.ts'
-import { type DataFile, readRows } from '../lake/files.ts'
+import { type DataFile, readColumns, readRows } from '../lake/files.ts'
 import { liveRows } from '../lake/parts.ts'
 import { contains } from '../model/calendar.ts'
+import { at, countRows } from '../model/columns.ts'
 import { pick } from '../model/schema.ts'
 import { TABLES } from '../model/tables.ts'
 import type { Pipeline } from '../pipeline.ts'
@@ -46,24 +47,32 @@ export async function auditCommit(lake: Store, base: Commit, next: Commit): Prom
 
 async function auditSlice(lake: Store, commit: Commit, slice: Slice): Promise<void> {
   const { name, span, counts } = slice
-  const plays = await readRows(lake, PLAY_KEYS, slice.songplays)
-  const time = await readRows(lake, pick(TABLES.time, 'start_time'), slice.time)
-  const instants = new Set(time.map((row) => row.start_time))
-  check(plays.length === counts.plays, `${name} holds ${plays.length} plays, not ${counts.plays}`)
-  check(instants.size === time.length, `${name} repeats a start_time in time`)
-  check(time.length === counts.instants, `${name} holds ${time.length} rows of time, not ${counts.instants}`)
+  const plays = await readColumns(lake, PLAY_KEYS, slice.songplays)
+  const { start_time: instants } = await readColumns(lake, pick(TABLES.time, 'start_time'), slice.time)
+  const rows = countRows(plays)
+  check(rows === counts.plays, `${name} holds ${rows} plays, not ${counts.plays}`)
+  check(
+    instants.length === counts.instants,
+    `${name} holds ${instants.length} rows of time, not ${counts.instants}`,
+  )
+  for (let i = 1; i < instants.length; i++) {
+    if (at(instants, i) <= at(instants, i - 1)) fail(`${name} repeats a start_time in time, or misorders one`)
+  }
 
   const users = await loadUserIds(lake, commit.users.users)
   const artistOfSong = await loadMatchableSongs(lake, commit.catalog.matchIndex)
-  let lastId = 0n
-  for (const { songplay_id, start_time, user_id, song_id, artist_id } of plays) {
+  for (let row = 0, instant = 0; row < rows; row++) {
+    const id = at(plays.songplay_id, row)
+    const start = at(plays.start_time, row)
+    const user = at(plays.user_id, row)
+    const song = at(plays.song_id, row)
     // Ids follow time and slices do not overlap, so these two checks make ids unique across the table.
-    if (songplay_id <= lastId) fail(`${name} repeats or misorders songplay_id ${songplay_id}`)
-    if (!contains(span, start_time)) fail(`play ${songplay_id} lies outside ${name}`)
-    if (!instants.has(start_time)) fail(`play ${songplay_id} has no row in time`)
-    if (user_id !== null && !users.has(user_id)) fail(`play ${songplay_id} has no row in users`)
-    if (artist_id !== (song_id && artistOfSong.get(song_id))) fail(`play ${songplay_id} has no row in songs`)
-    lastId = songplay_id
+    if (id <= (plays.songplay_id[row - 1] ?? 0n)) fail(`${name} repeats or misorders songplay_id ${id}`)
+    if (!contains(span, start)) fail(`play ${id} lies outside ${name}`)
+    while (at(instants, instant) < start) instant++
+    if (instants[instant] !== start) fail(`play ${id} has no row in time`)
+    if (user !== null && !users.has(user)) fail(`play ${id} has no row in users`)
+    if (plays.artist_id[row] !== (song && artistOfSong.get(song))) fail(`play ${id} has no row in songs`)
   }
 }
 

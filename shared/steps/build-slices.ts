@@ -1,22 +1,25 @@
 import { chunks } from '../collections.ts'
 import { mapInParallel } from '../concurrency.ts'
 import type { Slice } from '../lake/commit.ts'
-import { type DataFile, type FileWriter, readRows } from '../lake/files.ts'
+import { type DataFile, type FileWriter, readColumns } from '../lake/files.ts'
 import {
   afterCompaction,
   digestOfParts,
   type EventPart,
   filesToCompact,
+  type LiveFile,
+  liveRows,
   spanOfPart,
   writeEventPart,
 } from '../lake/parts.ts'
-import { contains, encloses, type Span, timeRows } from '../model/calendar.ts'
+import { buildTime, contains, encloses, type Span } from '../model/calendar.ts'
+import { at, type Columns, concatRows, countRows, rowsWhere, takeRows, toColumns } from '../model/columns.ts'
 import { deduplicate } from '../model/duplicates.ts'
-import { compareEventIdentities, compareEventOrder } from '../model/events.ts'
+import { eventOrder, eventRanking } from '../model/events.ts'
 import { hashKeys, KEY_HASHES, type MatchIndex } from '../model/matching.ts'
-import type { RowOf, Schema } from '../model/schema.ts'
+import type { Schema } from '../model/schema.ts'
 import { buildSongplays } from '../model/songplays.ts'
-import { compareOrigins, STAGED_EVENTS, type StagedEvent } from '../model/staged.ts'
+import { STAGED_EVENTS, type StagedEvents } from '../model/staged.ts'
 import { TABLES } from '../model/tables.ts'
 import { USER_SUMMARY, UserHistory } from '../model/user-history.ts'
 import type { Pipeline } from '../pipeline.ts'
@@ -27,6 +30,11 @@ import { dataWriter, holdLease, type Run } from './run.ts'
 
 /** A part that is being read holds all of its rows, even those outside the slice. */
 const PARTS_IN_FLIGHT = 4
+
+interface LivePart extends LiveFile {
+  file: EventPart
+  events: StagedEvents
+}
 
 /** Builds `songplays` and `time` for one batch of slices, with each slice's summaries. */
 export async function buildSlices(pipeline: Pipeline, run: Run, batch: number): Promise<void> {
@@ -44,8 +52,8 @@ export async function buildSlices(pipeline: Pipeline, run: Run, batch: number): 
 
 async function playedAny(lake: Store, slice: Slice | null, keys: DataFile | null): Promise<boolean> {
   const changed = await loadChangedKeys(lake, keys)
-  const played = await readRows(lake, KEY_HASHES, slice?.playedKeys ?? null)
-  return played.some(({ hash }) => changed.has(hash))
+  const { hash } = await readColumns(lake, KEY_HASHES, slice?.playedKeys ?? null)
+  return Array.from(hash).some((played) => changed.has(played))
 }
 
 async function buildSlice(
@@ -56,68 +64,76 @@ async function buildSlice(
 ): Promise<BuiltSlice> {
   const { day, name, span, parts } = task
   const staged = await mapInParallel(parts, (part) => readLiveEvents(lake, part, span), PARTS_IN_FLIGHT)
-  const events = staged.flatMap(({ live }) => live)
-  const { newDuplicates, ...tables } = await writeSliceFiles(writer, task, events, index)
+  const { newDuplicates, ...tables } = await writeSliceFiles(writer, task, eventsOf(staged), index)
 
   // The rows are at hand, so this is the cheap place to compact. Parts that reach into other slices stay.
   const own = staged.filter(({ file }) => encloses(span, spanOfPart(file)))
   const loose = filesToCompact(own, limits.partRows)
-  const rows = loose.flatMap(({ live }) => live).sort(compareEventOrder)
-  const to = await mapInParallel(chunks(rows, limits.partRows), (each) => writeEventPart(writer, day, each))
+  const events = eventsOf(loose)
+  const to = await mapInParallel(
+    chunks(rowsWhere(events).sort(eventOrder(events)), limits.partRows),
+    (rows) => writeEventPart(writer, day, takeRows(STAGED_EVENTS, events, rows)),
+  )
   const compacted = { from: loose.map(({ file }) => file.key), to }
   const inputs = digestOfParts(afterCompaction(parts, compacted))
   return { day, slice: { name, span, inputs, ...tables }, newDuplicates, compacted }
 }
 
-async function readLiveEvents(
-  lake: Store,
-  file: EventPart,
-  span: Span,
-): Promise<{ file: EventPart; live: StagedEvent[] }> {
-  const rows = await readRows(lake, STAGED_EVENTS, file)
-  return { file, live: rows.filter((event) => contains(span, event.ts) && event.source in file.sources) }
+async function readLiveEvents(lake: Store, file: EventPart, span: Span): Promise<LivePart> {
+  const all = await readColumns(lake, STAGED_EVENTS, file)
+  if (liveRows(file) === file.rows && encloses(span, spanOfPart(file)))
+    return { file, live: file.rows, events: all }
+  const rows = rowsWhere(all, (row) => contains(span, at(all.ts, row)) && at(all.source, row) in file.sources)
+  return { file, live: rows.length, events: takeRows(STAGED_EVENTS, all, rows) }
+}
+
+function eventsOf(parts: readonly LivePart[]): StagedEvents {
+  return concatRows(
+    STAGED_EVENTS,
+    parts.map(({ events }) => events),
+  )
 }
 
 async function writeSliceFiles(
   writer: FileWriter,
   { day, name, parts, previous }: SliceTask,
-  events: StagedEvent[],
+  events: StagedEvents,
   index: MatchIndex,
 ): Promise<Omit<Slice, 'name' | 'span' | 'inputs'> & { newDuplicates: number }> {
-  // Users come from every event, duplicates included: a losing copy may hold a name that the winner lacks.
-  events.sort((a, b) => compareEventOrder(a, b) || compareOrigins(a, b))
-  const users = new UserHistory().replay(events).summary()
-
   const newSources = new Set(parts.flatMap((part) => (part.isNew ? Object.keys(part.sources) : [])))
-  const { winners, newDuplicates } = deduplicate(events, compareEventIdentities, newSources)
-  const { rows, playedKeys } = buildSongplays(
-    winners.filter((event) => event.is_play),
-    index,
-  )
-  const instants = timeRows(
-    day,
-    rows.map((play) => play.start_time),
-  )
+  const ranking = eventRanking(events, newSources)
+  const compareOrder = eventOrder(events)
+  const rows = rowsWhere(events).sort((a, b) => compareOrder(a, b) || ranking.compareOrigins(a, b))
+  // Users come from every event, duplicates included: a losing copy may hold a name that the winner lacks.
+  const users = toColumns(USER_SUMMARY, new UserHistory().replay(events, rows).summary())
+
+  const { winners, newDuplicates } = deduplicate(rows, ranking)
+  const plays = winners.filter((row) => events.is_play[row])
+  const built = buildSongplays(events, plays, index)
+  const instants = buildTime(day, built.songplays.start_time)
 
   const write = <S extends Schema>(
     kind: string,
     schema: S,
-    own: RowOf<S>[],
+    own: Columns<S>,
     old?: DataFile | null,
-  ): Promise<DataFile> | null => (own.length > 0 ? writer.rows(`${kind}-${name}`, schema, own, old) : null)
-  const [songplays, time, keys, userSummary] = await Promise.all([
-    write('songplays', TABLES.songplays, rows, previous?.songplays),
+  ): Promise<DataFile> | null =>
+    countRows(own) > 0 ? writer.columns(`${kind}-${name}`, schema, own, old) : null
+  const [songplays, time, playedKeys, userSummary] = await Promise.all([
+    write('songplays', TABLES.songplays, built.songplays, previous?.songplays),
     write('time', TABLES.time, instants, previous?.time),
-    write('played-keys', KEY_HASHES, hashKeys(playedKeys), previous?.playedKeys),
+    write('played-keys', KEY_HASHES, hashKeys(built.playedKeys), previous?.playedKeys),
     write('user-summary', USER_SUMMARY, users, previous?.userSummary),
   ])
-  const matched = (type: string): number => rows.filter((play) => play.match_type === type).length
+  const { match_type } = built.songplays
+  const matched = (type: string): number =>
+    rowsWhere(built.songplays, (row) => match_type[row] === type).length
   const counts = {
-    events: events.length,
-    plays: rows.length,
-    instants: instants.length,
+    events: rows.length,
+    plays: plays.length,
+    instants: countRows(instants),
     exact: matched('exact'),
     titleArtist: matched('title_artist'),
   }
-  return { songplays, time, playedKeys: keys, userSummary, counts, newDuplicates }
+  return { songplays, time, playedKeys, userSummary, counts, newDuplicates }
 }

@@ -4,7 +4,7 @@ import { type Catalog, EMPTY_COMMIT } from '../lake/commit.ts'
 import { type DataFile, type FileWriter, readRows } from '../lake/files.ts'
 import { filesToCompact, type LiveFile, type StagedPart } from '../lake/parts.ts'
 import { workWriter } from '../lake/work.ts'
-import { buildArtists, compareSongIds } from '../model/catalog.ts'
+import { buildArtists, songRanking } from '../model/catalog.ts'
 import { deduplicate } from '../model/duplicates.ts'
 import { candidatesOf, changedKeys, hashKeys, KEY_HASHES, MATCH_INDEX } from '../model/matching.ts'
 import { STAGED_SONGS, type StagedSong } from '../model/staged.ts'
@@ -15,7 +15,9 @@ import type { Store } from '../storage/store.ts'
 import { BUILT_CATALOG, type BuiltCatalog, PLAN, SONG_CHANGES, type SongChanges } from './notes.ts'
 import { dataWriter, holdLease, type Run } from './run.ts'
 
-type RecordFile = LiveFile<StagedSong>
+interface RecordFile extends LiveFile {
+  songs: StagedSong[]
+}
 
 /** Builds `songs`, `artists` and the index that plays are matched against, if any song file changed. */
 export async function buildCatalog(pipeline: Pipeline, run: Run): Promise<void> {
@@ -41,8 +43,8 @@ async function applyChanges(
   const writer = dataWriter(pipeline, run)
   const files = [...(await keptRecords(lake, stored, changes)), ...(await addedRecords(lake, changes.added))]
   const newSources = new Set(changes.added.flatMap((part) => Object.keys(part.sources)))
-  const records = files.flatMap(({ live }) => live)
-  const { winners: songs, newDuplicates } = deduplicate(records, compareSongIds, newSources)
+  const records = files.flatMap((file) => file.songs)
+  const { winners: songs, newDuplicates } = deduplicate(records, songRanking(newSources))
 
   // A rebuild trusts none of the files that it can make again, and re-matches every slice anyway.
   const previous = run.request.rebuild ? EMPTY_COMMIT.catalog : stored
@@ -57,7 +59,7 @@ async function applyChanges(
     },
     changedKeys:
       changed.size > 0
-        ? await workWriter(lake, run.id).rows('changed-keys', KEY_HASHES, hashKeys(changed))
+        ? await workWriter(lake, run.id).columns('changed-keys', KEY_HASHES, hashKeys(changed))
         : null,
     newDuplicates,
   }
@@ -79,7 +81,8 @@ async function readLive(
   file: DataFile,
   isLive: (source: string) => boolean,
 ): Promise<RecordFile> {
-  return { file, live: (await readRows(lake, STAGED_SONGS, file)).filter((song) => isLive(song.source)) }
+  const songs = (await readRows(lake, STAGED_SONGS, file)).filter((song) => isLive(song.source))
+  return { file, live: songs.length, songs }
 }
 
 /** Afterwards every row counts, so the commit needs no list of a million song files' keys. */
@@ -89,7 +92,7 @@ async function compact(
   partRows: number,
 ): Promise<DataFile[]> {
   const loose = new Set(filesToCompact(files, partRows))
-  const rows = [...loose].flatMap(({ live }) => live)
+  const rows = [...loose].flatMap(({ songs }) => songs)
   const merged = await mapInParallel(chunks(rows, partRows), (own) =>
     writer.rows('song-records', STAGED_SONGS, own),
   )

@@ -5,7 +5,8 @@ import type { Receipt } from '../lake/inbox.ts'
 import { type EventPart, keepSources, type StagedPart, writeEventPart, writeSongPart } from '../lake/parts.ts'
 import { KEPT_REJECTIONS_PER_FILE } from '../lake/rejects.ts'
 import { DAY_MS, dayOf } from '../model/calendar.ts'
-import type { Origin, StagedEvent, StagedSong } from '../model/staged.ts'
+import { toColumns } from '../model/columns.ts'
+import { type Origin, STAGED_EVENTS, type StagedEvent, type StagedSong } from '../model/staged.ts'
 import type { Pipeline } from '../pipeline.ts'
 import type { RawKind } from '../raw/folders.ts'
 import { readEvents, readSongs } from '../raw/read.ts'
@@ -100,7 +101,7 @@ export class Stager {
     this.#heldBytes = 0
     const days = groupBy(this.#events.splice(0), (event) => event.ts - (event.ts % DAY_MS))
     const parts = await mapInParallel(days, ([midnight, events]) =>
-      writeEventPart(this.#writer, dayOf(midnight), events),
+      writeEventPart(this.#writer, dayOf(midnight), toColumns(STAGED_EVENTS, events)),
     )
     for (const part of parts) this.#eventParts.push(part)
     if (this.#songs.length > 0) this.#songParts.push(await writeSongPart(this.#writer, this.#songs.splice(0)))

@@ -1,6 +1,6 @@
 import { pMapIterable } from 'p-map'
 import { type Day, daysOf, EMPTY_COMMIT, type Rollup, readCommit, type Users } from '../lake/commit.ts'
-import { type DataFile, type FileWriter, readRows } from '../lake/files.ts'
+import { type DataFile, type FileWriter, readColumns } from '../lake/files.ts'
 import type { PagedMap } from '../lake/paged-map.ts'
 import { contains, dayOf, daySpan, encloses, monthSpan, type Span, yearSpan } from '../model/calendar.ts'
 import { TABLES } from '../model/tables.ts'
@@ -126,9 +126,9 @@ async function replayFiles(
   history: UserHistory,
   files: AsyncIterable<DataFile>,
 ): Promise<UserHistory> {
-  const summaries = pMapIterable(files, (file) => readRows(lake, USER_SUMMARY, file), {
+  const summaries = pMapIterable(files, (file) => readColumns(lake, USER_SUMMARY, file), {
     concurrency: SUMMARIES_IN_FLIGHT,
   })
-  for await (const rows of summaries) history.replay(rows)
+  for await (const summary of summaries) history.replay(summary)
   return history
 }

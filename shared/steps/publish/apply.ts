@@ -6,9 +6,10 @@ import { digest, digestIn, readFile, readRows } from '../../lake/files.ts'
 import { isPublishOwed, updateHead } from '../../lake/head.ts'
 import { leaseOf } from '../../lake/lease.ts'
 import type { WorkNote } from '../../lake/work.ts'
-import { encodeParquet } from '../../model/parquet.ts'
+import { toColumns } from '../../model/columns.ts'
 import { omit } from '../../model/schema.ts'
 import { type Row, TABLES } from '../../model/tables.ts'
+import { encodeParquet } from '../../parquet/encode.ts'
 import type { Pipeline } from '../../pipeline.ts'
 import type { Store } from '../../storage/store.ts'
 import { holdLease, type Run } from '../run.ts'
@@ -104,7 +105,8 @@ async function bytesOf(
   const { layout, start, end, without } = content.songs
   const heldBack = new Set(without)
   const songs = year.slice(start, end).filter((song) => !heldBack.has(song.song_id))
-  return songs.length > 0 ? encodeParquet(SONG_COLUMNS[layout], songs) : null
+  const schema = SONG_COLUMNS[layout]
+  return songs.length > 0 ? encodeParquet(schema, toColumns(schema, songs)) : null
 }
 
 /**

@@ -1,0 +1,128 @@
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { DuckDBInstance } from '@duckdb/node-api'
+import fc from 'fast-check'
+import { parquetWriteBuffer } from 'hyparquet-writer'
+import { expect, test } from 'vitest'
+import { toColumns, toRows } from '../../shared/model/columns.ts'
+import { optional, required } from '../../shared/model/schema.ts'
+import { decodeParquet } from '../../shared/parquet/decode.ts'
+import { encodeParquet } from '../../shared/parquet/encode.ts'
+import { PARQUET_TYPES } from '../../shared/parquet/types.ts'
+import { mapValues } from '../support/model.ts'
+import { tempFolder } from '../support/temp.ts'
+
+const VALUES = {
+  text: fc.oneof(fc.string(), fc.string({ unit: 'binary', maxLength: 200 })),
+  boolean: fc.boolean(),
+  int32: fc.integer(),
+  int64: fc.bigInt({ min: -(2n ** 63n), max: 2n ** 63n - 1n }),
+  double: fc.double({ noNaN: true }).map((number) => number + 0),
+  timestamp: fc.integer({ min: -(2 ** 42), max: 2 ** 42 }),
+}
+
+const SCHEMA = Object.fromEntries(
+  Object.keys(VALUES).flatMap((type) => [
+    [`required_${type}`, required(type)],
+    [`optional_${type}`, optional(type)],
+  ]),
+)
+
+/** From one value to all distinct, and from no null to nothing else, so that every encoding comes up. */
+function anyColumn({ type, required }, length) {
+  const value = required ? VALUES[type] : fc.option(VALUES[type], { freq: 3 })
+  const repeating = fc.array(value, { minLength: 1, maxLength: 5 }).map((few) => fc.constantFrom(...few))
+  return fc
+    .oneof(fc.constant(value), repeating)
+    .chain((each) => fc.array(each, { minLength: length, maxLength: length }))
+}
+
+const anyRows = fc
+  .integer({ min: 0, max: 70 })
+  .chain((length) => fc.record(mapValues(SCHEMA, (column) => anyColumn(column, length))))
+  .map((columns) => toRows(SCHEMA, columns))
+
+const encode = (rows, schema = SCHEMA) => encodeParquet(schema, toColumns(schema, rows))
+const decode = (bytes, schema = SCHEMA) => toRows(schema, decodeParquet(schema, bytes))
+
+const duckDb = await (await DuckDBInstance.create()).connect()
+
+async function queryFile(folder, bytes, sql) {
+  const path = join(folder, `${crypto.randomUUID()}.parquet`)
+  writeFileSync(path, bytes)
+  return (await duckDb.runAndReadAll(sql, [path])).getRowObjectsJS()
+}
+
+const READ_ALL = `
+  SELECT * REPLACE (epoch_ms(required_timestamp)::DOUBLE AS required_timestamp,
+    epoch_ms(optional_timestamp)::DOUBLE AS optional_timestamp) FROM read_parquet($1)`
+
+test('DuckDB and our reader both get back whatever was written', async () => {
+  const folder = tempFolder()
+  await fc.assert(
+    fc.asyncProperty(anyRows, async (rows) => {
+      const bytes = encode(rows)
+      expect(await queryFile(folder, bytes, READ_ALL)).toEqual(rows)
+      expect(decode(bytes)).toEqual(rows)
+    }),
+    { numRuns: 150, seed: 1 },
+  )
+})
+
+test.each(['PLAIN', 'RLE_DICTIONARY'])(
+  "our reader reads the library's own %s files, in many pages",
+  (encoding) => {
+    const columns = Object.entries(SCHEMA).map(([name, { type, required }]) => ({
+      name,
+      repetition_type: required ? 'REQUIRED' : 'OPTIONAL',
+      ...PARQUET_TYPES[type],
+    }))
+    fc.assert(
+      fc.property(anyRows, (rows) => {
+        const buffer = parquetWriteBuffer({
+          schema: [{ name: 'root', num_children: columns.length }, ...columns],
+          columnData: columns.map(({ name }) => ({ name, encoding, data: rows.map((row) => row[name]) })),
+          rowGroupSize: 30,
+          pageSize: 40,
+        })
+        expect(decode(new Uint8Array(buffer))).toEqual(rows)
+      }),
+      { numRuns: 50, seed: 1 },
+    )
+  },
+)
+
+test('a big file has several row groups, each with its own dictionary and bounds', async () => {
+  const schema = { id: required('int64'), title: optional('text') }
+  const rows = Array.from({ length: 300_000 }, (_, i) => ({
+    id: BigInt(i - 5) * 2n ** 33n,
+    title: i % 7 === 0 ? null : `Süß ${i % 2 ? i : 0}`,
+  }))
+  const bytes = encode(rows, schema)
+  const folder = tempFolder()
+  const asText = (all) => all.map(({ id, title }) => `${id} ${title}`).join()
+  expect(asText(await queryFile(folder, bytes, 'FROM read_parquet($1)')) === asText(rows)).toBe(true)
+  expect(asText(decode(bytes, schema)) === asText(rows)).toBe(true)
+
+  const bounds = `SELECT stats_min_value::BIGINT AS min, stats_max_value::BIGINT AS max
+    FROM parquet_metadata($1) WHERE path_in_schema = 'id' ORDER BY row_group_id`
+  expect(await queryFile(folder, bytes, bounds)).toEqual(
+    [
+      [0, 131_071],
+      [131_072, 262_143],
+      [262_144, 299_999],
+    ].map(([min, max]) => ({ min: rows[min].id, max: rows[max].id })),
+  )
+})
+
+test('a number and a bigint of one value give the same bytes', () => {
+  const schema = { id: optional('int64') }
+  const ids = [0, -1, null, 2 ** 31, -(2 ** 32) - 1, Number.MAX_SAFE_INTEGER, Number.MIN_SAFE_INTEGER]
+  expect(encodeParquet(schema, { id: ids })).toEqual(
+    encodeParquet(schema, { id: ids.map((id) => (id === null ? null : BigInt(id))) }),
+  )
+})
+
+test('a null in a required column is refused', () => {
+  expect(() => encodeParquet({ id: required('text') }, { id: ['a', null] })).toThrow('id must not hold null')
+})
