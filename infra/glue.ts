@@ -2,6 +2,7 @@ import { Stack } from 'aws-cdk-lib'
 import { CfnDatabase, CfnTable } from 'aws-cdk-lib/aws-glue'
 import type { IBucket } from 'aws-cdk-lib/aws-s3'
 import { Construct } from 'constructs'
+import { EVENT_YEARS } from '../shared/model/calendar.ts'
 import { type ColumnType, omit, type Schema } from '../shared/model/schema.ts'
 import { TABLES, type TableName } from '../shared/model/tables.ts'
 
@@ -11,6 +12,7 @@ const TYPES: Record<ColumnType, { hive: string; trino: string }> = {
   boolean: { hive: 'boolean', trino: 'boolean' },
   int32: { hive: 'int', trino: 'integer' },
   int64: { hive: 'bigint', trino: 'bigint' },
+  id: { hive: 'bigint', trino: 'bigint' },
   double: { hive: 'double', trino: 'double' },
   timestamp: { hive: 'timestamp', trino: 'timestamp' },
 }
@@ -22,7 +24,7 @@ const PARQUET = {
 }
 
 /** Every month that an event may have. Athena works the folders out from this, so none is ever registered. */
-const BY_MONTH = { year: '2000,2099', month: '1,12' }
+const BY_MONTH = { year: `${EVENT_YEARS.first},${EVENT_YEARS.last}`, month: '1,12' }
 
 const SONG_FILES = 'song_files'
 

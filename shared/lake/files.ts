@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto'
 import { DamagedLakeError } from '../errors.ts'
-import { type Columns, countRows, toColumns, toRows } from '../model/columns.ts'
+import { type Columns, countRows } from '../model/columns.ts'
+import { toColumns, toRows } from '../model/rows.ts'
 import type { RowOf, Schema } from '../model/schema.ts'
 import { decodeParquet } from '../parquet/decode.ts'
 import { encodeParquet } from '../parquet/encode.ts'

@@ -1,6 +1,7 @@
 import { sum } from '../collections.ts'
 import type { Span } from '../model/calendar.ts'
-import { STAGED_EVENTS, STAGED_SONGS, type StagedEvents, type StagedSong } from '../model/staged.ts'
+import { countTexts, type Numbers } from '../model/columns.ts'
+import { STAGED_EVENTS, STAGED_SONGS, type StagedEvents, type StagedSongs } from '../model/staged.ts'
 import { type DataFile, digest, type FileWriter } from './files.ts'
 
 const MARKS_PER_PART = 16
@@ -38,13 +39,13 @@ export async function writeEventPart(
   events: StagedEvents,
 ): Promise<EventPart> {
   const file = await writer.columns(`events-${day}`, STAGED_EVENTS, events)
-  return { ...file, sources: countBySource(events.source), marks: marksOf(events.ts) }
+  return { ...file, sources: Object.fromEntries(countTexts(events.source)), marks: marksOf(events.ts) }
 }
 
-export async function writeSongPart(writer: FileWriter, songs: StagedSong[]): Promise<StagedPart> {
+export async function writeSongPart(writer: FileWriter, songs: StagedSongs): Promise<StagedPart> {
   return {
-    ...(await writer.rows('songs', STAGED_SONGS, songs)),
-    sources: countBySource(songs.map((song) => song.source)),
+    ...(await writer.columns('songs', STAGED_SONGS, songs)),
+    sources: Object.fromEntries(countTexts(songs.source)),
   }
 }
 
@@ -85,14 +86,8 @@ export function afterCompaction(parts: readonly EventPart[], { from, to }: Compa
   return [...parts.filter(({ key }) => !gone.has(key)), ...to]
 }
 
-function countBySource(sources: ArrayLike<string>): Record<string, number> {
-  const counts = new Map<string, number>()
-  for (const source of Array.from(sources)) counts.set(source, (counts.get(source) ?? 0) + 1)
-  return Object.fromEntries(counts)
-}
-
-function marksOf(ts: ArrayLike<number>): number[] {
-  const instants = new Float64Array(ts).sort()
+function marksOf(ts: Numbers): number[] {
+  const instants = ts.toSorted()
   if (instants.length <= MARKS_PER_PART) return [...instants]
   const step = (instants.length - 1) / (MARKS_PER_PART - 1)
   return Array.from({ length: MARKS_PER_PART }, (_, i) => instants[Math.round(i * step)] ?? 0)

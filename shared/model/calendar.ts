@@ -1,4 +1,4 @@
-import type { Columns } from './columns.ts'
+import type { Columns, Numbers } from './columns.ts'
 import type { TABLES } from './tables.ts'
 
 export const HOUR_MS = 3_600_000
@@ -8,6 +8,13 @@ export const DAY_MS = 24 * HOUR_MS
 export interface Span {
   start: number
   end: number
+}
+
+/** The years, both included, in which an event may lie. */
+export const EVENT_YEARS = { first: 2000, last: 2099 }
+export const EVENT_SPAN: Span = {
+  start: Date.UTC(EVENT_YEARS.first, 0),
+  end: Date.UTC(EVENT_YEARS.last + 1, 0),
 }
 
 export function contains(span: Span, value: number): boolean {
@@ -52,12 +59,12 @@ export function yearSpan(day: string): Span {
 }
 
 /** The `time` table for ascending instants, all of one day. */
-export function buildTime(day: string, instants: ArrayLike<number>): Columns<typeof TABLES.time> {
+export function buildTime(day: string, instants: Numbers): Columns<typeof TABLES.time> {
   const { start } = daySpan(day)
   const midnight = new Date(start)
   const weekday = midnight.getUTCDay() || 7
-  const start_time = Array.from(instants).filter((instant, i) => instant !== instants[i - 1])
-  const always = (value: number): number[] => new Array(start_time.length).fill(value)
+  const start_time = instants.filter((instant, i) => instant !== instants[i - 1])
+  const always = (value: number): Numbers => new Float64Array(start_time.length).fill(value)
   return {
     start_time,
     hour: start_time.map((instant) => Math.floor((instant - start) / HOUR_MS)),

@@ -1,66 +1,170 @@
-import type { RowOf, Schema } from './schema.ts'
+import { compareBytes } from '../order.ts'
+import type { ColumnType, Schema } from './schema.ts'
 
-/** Rows held column by column. Events are too many for an object each. */
-export type Columns<S extends Schema> = { [Name in keyof S]: ArrayLike<RowOf<S>[Name]> }
+// Events are too many for an object each, so they are held column by column. Typed arrays cost the garbage
+// collector nothing, and with texts behind codes, work on a text is done once however often it comes up.
 
-/** Row numbers, which pick some rows of `Columns` in some order. */
+export interface Texts {
+  /** Each row's place in `values`. */
+  codes: Int32Array
+  /** Null comes first. Some may be unused. */
+  values: readonly (string | null)[]
+  /** Whether no value stands twice. */
+  isDistinct: boolean
+}
+
+/** NaN stands for null, and 0 and 1 for false and true. */
+export type Numbers = Float64Array
+
+export type Vector<Type extends ColumnType = ColumnType> = Type extends 'text'
+  ? Texts
+  : Type extends 'id'
+    ? BigInt64Array
+    : Numbers
+
+export type Columns<S extends Schema> = { [Name in keyof S]: Vector<S[Name]['type']> }
+
+/** Row numbers, which pick some rows in some order. */
 export type Selection = readonly number[]
 
-type AnyColumns = Record<string, ArrayLike<unknown>>
-
-/** For a row number that is known to exist. */
-export function at<Value>(column: ArrayLike<Value>, row: number): Value {
-  return column[row] as Value
+/** For an index that is known to exist. Taking more kinds of array would slow every caller down. */
+export function at(numbers: Numbers | Int32Array, index: number): number {
+  return numbers[index] as number
 }
 
-export function countRows(columns: AnyColumns): number {
-  return Object.values(columns)[0]?.length ?? 0
+/** A row for each of the values after the null. */
+export function textsOf(values: Texts['values']): Texts {
+  const codes = new Int32Array(values.length - 1)
+  for (let row = 0; row < codes.length; row++) codes[row] = row + 1
+  return { codes, values, isDistinct: false }
 }
 
-export function rowsWhere(columns: AnyColumns, isWanted: (row: number) => boolean = () => true): number[] {
-  const rows: number[] = []
-  for (let row = 0, end = countRows(columns); row < end; row++) if (isWanted(row)) rows.push(row)
-  return rows
+export function textAt({ codes, values }: Texts, row: number): string | null {
+  return values[codes[row] as number] as string | null
 }
 
-export function take<Value>(column: ArrayLike<Value>, rows: Selection): Value[] {
-  const taken = new Array<Value>(rows.length)
-  for (let i = 0; i < rows.length; i++) taken[i] = column[rows[i] as number] as Value
-  return taken
+export function numberAt(numbers: Numbers, row: number): number | null {
+  const number = numbers[row] as number
+  return Number.isNaN(number) ? null : number
 }
 
-export function takeRows<S extends Schema>(schema: S, columns: Columns<S>, rows: Selection): Columns<S> {
-  return mapColumns(schema, (name) => take(columns[name], rows))
+/** Compares two rows. Null comes first. */
+export function compareNumbers(numbers: Numbers, a: number, b: number): number {
+  const [left, right] = [at(numbers, a), at(numbers, b)]
+  return left - right || Number(Number.isNaN(right)) - Number(Number.isNaN(left))
 }
 
-export function concatRows<S extends Schema>(schema: S, parts: readonly Columns<S>[]): Columns<S> {
-  if (parts.length === 1) return at(parts, 0)
-  return mapColumns(schema, (name) =>
-    ([] as unknown[]).concat(...parts.map((part) => Array.from(part[name]))),
-  )
+export function compareTexts(texts: Texts, a: number, b: number): number {
+  return compareBytes(textAt(texts, a) ?? '', textAt(texts, b) ?? '')
 }
 
-export function toColumns<S extends Schema>(schema: S, rows: readonly RowOf<S>[]): Columns<S> {
-  return mapColumns(schema, (name) => rows.map((row) => row[name]))
+/** Each row's place in the order of the texts' bytes, so that sorts need only compare numbers. */
+export function ranksOf({ codes, values }: Texts): Int32Array {
+  const texts = values.map((text) => text ?? '')
+  const sorted = texts
+    .map((_, code) => code)
+    .sort((a, b) => compareBytes(texts[a] as string, texts[b] as string))
+  const ranks = new Int32Array(values.length)
+  let rank = 0
+  sorted.forEach((code, i) => {
+    if (i > 0 && texts[code] !== texts[sorted[i - 1] as number]) rank++
+    ranks[code] = rank
+  })
+  return codes.map((code) => at(ranks, code))
 }
 
-export function toRows<S extends Schema>(schema: S, columns: Columns<S>): RowOf<S>[] {
-  const names = Object.keys(schema)
-  // Copies of one blank row share a shape, which keeps every later pass over them fast.
-  const blank: Record<string, unknown> = Object.fromEntries(names.map((name) => [name, null]))
-  const rows = Array.from({ length: countRows(columns) }, () => ({ ...blank }))
-  for (const name of names) {
-    const column = columns[name] as ArrayLike<unknown>
-    rows.forEach((row, i) => {
-      row[name] = column[i]
-    })
-  }
-  return rows as RowOf<S>[]
+export function isTexts(vector: Vector): vector is Texts {
+  return 'codes' in vector
+}
+
+export function countRows(columns: Record<string, Vector>): number {
+  const [first] = Object.values(columns)
+  return first ? (isTexts(first) ? first.codes : first).length : 0
+}
+
+/** How many rows have each text. */
+export function countTexts({ codes, values }: Texts): Map<string, number> {
+  const byCode = new Int32Array(values.length)
+  for (const code of codes) byCode[code] = at(byCode, code) + 1
+  const counts = new Map<string, number>()
+  values.forEach((text, code) => {
+    if (text !== null && byCode[code]) counts.set(text, (counts.get(text) ?? 0) + at(byCode, code))
+  })
+  return counts
+}
+
+export function rowsWhere(columns: Record<string, Vector>, isWanted?: (row: number) => boolean): number[] {
+  const rows = new Array<number>(countRows(columns))
+  for (let row = 0; row < rows.length; row++) rows[row] = row
+  return isWanted ? rows.filter(isWanted) : rows
 }
 
 export function mapColumns<S extends Schema>(
   schema: S,
-  columnOf: (name: keyof S & string) => ArrayLike<unknown>,
+  vectorOf: (name: keyof S & string, type: ColumnType) => Vector,
 ): Columns<S> {
-  return Object.fromEntries(Object.keys(schema).map((name) => [name, columnOf(name)])) as Columns<S>
+  const columns: Record<string, Vector> = {}
+  for (const [name, { type }] of Object.entries(schema)) columns[name] = vectorOf(name, type)
+  return columns as Columns<S>
+}
+
+export function takeRows<S extends Schema>(schema: S, columns: Columns<S>, rows: Selection): Columns<S> {
+  return mapColumns(schema, (name, type) => {
+    const vector: Vector = columns[name]
+    if (isTexts(vector)) return takeTexts(vector, rows)
+    if (type === 'id') return BigInt64Array.from(rows, (row) => vector[row] as bigint)
+    return takeNumbers(vector as Numbers, rows)
+  })
+}
+
+function takeTexts(texts: Texts, rows: Selection): Texts {
+  const codes = new Int32Array(rows.length)
+  for (let i = 0; i < rows.length; i++) codes[i] = texts.codes[rows[i] as number] as number
+  return { ...texts, codes }
+}
+
+function takeNumbers(numbers: Numbers, rows: Selection): Numbers {
+  const taken = new Float64Array(rows.length)
+  for (let i = 0; i < rows.length; i++) taken[i] = numbers[rows[i] as number] as number
+  return taken
+}
+
+export function concatRows<S extends Schema>(schema: S, parts: readonly Columns<S>[]): Columns<S> {
+  return mapColumns(schema, (name, type) =>
+    concatVectors(
+      type,
+      parts.map((part) => part[name]),
+    ),
+  )
+}
+
+export function concatVectors(type: ColumnType, parts: readonly Vector[]): Vector {
+  if (parts.length === 1) return parts[0] as Vector
+  if (type === 'text') return concatTexts(parts as Texts[])
+  const bytes = joinBytes(parts as readonly ArrayBufferView[])
+  return type === 'id' ? new BigInt64Array(bytes) : new Float64Array(bytes)
+}
+
+/** Parts that all share their values go on sharing them. */
+function concatTexts(parts: readonly Texts[]): Texts {
+  const codes = new Int32Array(joinBytes(parts.map((part) => part.codes)))
+  if (parts[0] && parts.every(({ values }) => values === parts[0]?.values)) return { ...parts[0], codes }
+  const values: (string | null)[] = [null]
+  let row = 0
+  for (const part of parts) {
+    const shift = values.length - 1
+    for (const code of part.codes) codes[row++] = code && code + shift
+    for (let code = 1; code < part.values.length; code++) values.push(part.values[code] as string)
+  }
+  return { codes, values, isDistinct: false }
+}
+
+function joinBytes(parts: readonly ArrayBufferView[]): ArrayBuffer {
+  const joined = new Uint8Array(parts.reduce((length, part) => length + part.byteLength, 0))
+  let end = 0
+  for (const { buffer, byteOffset, byteLength } of parts) {
+    joined.set(new Uint8Array(buffer, byteOffset, byteLength), end)
+    end += byteLength
+  }
+  return joined.buffer
 }

@@ -1,31 +1,45 @@
-export interface Deduplicated<Item> {
-  /** One record of each identity, in the identities' order. */
-  winners: Item[]
+import { compareNumbers, compareTexts, textAt } from './columns.ts'
+import type { Origins } from './staged.ts'
+
+export interface Deduplicated {
+  /** One row of each identity, in the identities' order. */
+  winners: number[]
   /** How many of the newly read records repeat an identity: one read earlier, or another new one. */
   newDuplicates: number
 }
 
-export interface Ranking<Item> {
-  compareIdentities(a: Item, b: Item): number
+/** All three take the numbers of rows. */
+export interface Ranking {
+  compareIdentities(a: number, b: number): number
   /** Of two records with one identity, the one that sorts last wins. */
-  compareOrigins(a: Item, b: Item): number
-  isNew(record: Item): boolean
+  compareOrigins(a: number, b: number): number
+  isNew(row: number): boolean
 }
 
-/** Sorts `records` in place, by identity and then origin, and picks the winners. */
-export function deduplicate<Item>(
-  records: Item[],
-  { compareIdentities, compareOrigins, isNew }: Ranking<Item>,
-): Deduplicated<Item> {
-  records.sort((a, b) => compareIdentities(a, b) || compareOrigins(a, b))
-  const winners: Item[] = []
+export function rankOrigins(
+  { source, position }: Origins,
+  newSources: ReadonlySet<string>,
+): Omit<Ranking, 'compareIdentities'> {
+  return {
+    compareOrigins: (a, b) => compareTexts(source, a, b) || compareNumbers(position, a, b),
+    isNew: (row) => newSources.has(textAt(source, row) as string),
+  }
+}
+
+/** Sorts `rows` in place, by identity and then origin, and picks the winners. */
+export function deduplicate(
+  rows: number[],
+  { compareIdentities, compareOrigins, isNew }: Ranking,
+): Deduplicated {
+  rows.sort((a, b) => compareIdentities(a, b) || compareOrigins(a, b))
+  const winners: number[] = []
   let newDuplicates = 0
   let first = 0
-  records.forEach((record, i) => {
-    const next = records[i + 1]
-    if (next !== undefined && compareIdentities(record, next) === 0) return
-    winners.push(record)
-    if (i > first) newDuplicates += Math.min(records.slice(first, i + 1).filter(isNew).length, i - first)
+  rows.forEach((row, i) => {
+    const next = rows[i + 1]
+    if (next !== undefined && compareIdentities(row, next) === 0) return
+    winners.push(row)
+    if (i > first) newDuplicates += Math.min(rows.slice(first, i + 1).filter(isNew).length, i - first)
     first = i + 1
   })
   return { winners, newDuplicates }

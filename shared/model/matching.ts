@@ -1,8 +1,19 @@
-import { compareBytes } from '../order.ts'
-import { at, type Columns } from './columns.ts'
+import {
+  at,
+  type Columns,
+  compareTexts,
+  countRows,
+  rowsWhere,
+  type Selection,
+  type Texts,
+  takeRows,
+  textAt,
+  textsOf,
+} from './columns.ts'
 import { hash32 } from './hash.ts'
-import { pick, type RowOf, required } from './schema.ts'
-import { type Row, TABLES } from './tables.ts'
+import { omit, pick, required } from './schema.ts'
+import { TABLES } from './tables.ts'
+import { NO_ROW, TextIndex } from './text-index.ts'
 
 const EXACT_WITHIN_SECONDS = 0.01
 
@@ -15,103 +26,110 @@ export const MATCH_INDEX = {
 /** The hashes of some match keys: what a slice played, or what changed in the catalog. */
 export const KEY_HASHES = { hash: required('int32') }
 
-export type Candidate = RowOf<typeof MATCH_INDEX>
+type Candidates = Columns<typeof MATCH_INDEX>
 type Played = Pick<Columns<typeof TABLES.songplays>, 'song_title' | 'artist_name' | 'duration'>
 type Matches = Pick<Columns<typeof TABLES.songplays>, 'song_id' | 'artist_id' | 'match_type'>
 
-/** The catalog's candidates, with those that share a key linked in a chain. */
 export interface MatchIndex {
-  songs: Columns<typeof MATCH_INDEX>
-  firstWithKey: ReadonlyMap<string, number>
-  nextWithKey: Int32Array
+  songs: Candidates
+  byKey: TextIndex
 }
 
-const NONE = -1
+const MATCH_TYPES = { values: [null, 'exact', 'title_artist'], isDistinct: true }
 
 function matchKey(title: string, artistName: string): string {
   return `${title}\0${artistName}`.toLowerCase()
 }
 
-export function candidatesOf(songs: readonly Row<'songs'>[]): Candidate[] {
-  return songs.flatMap(({ title, artist_name, song_id, artist_id, duration }) =>
-    artist_name === null ? [] : { match_key: matchKey(title, artist_name), song_id, artist_id, duration },
+export function candidatesOf(songs: Columns<typeof TABLES.songs>): Candidates {
+  const rows = rowsWhere(songs, (row) => textAt(songs.artist_name, row) !== null)
+  const keys = rows.map((row) =>
+    matchKey(textAt(songs.title, row) as string, textAt(songs.artist_name, row) as string),
   )
+  return { match_key: textsOf([null, ...keys]), ...takeRows(omit(MATCH_INDEX, 'match_key'), songs, rows) }
 }
 
-export function indexCandidates(songs: Columns<typeof MATCH_INDEX>): MatchIndex {
-  const firstWithKey = new Map<string, number>()
-  const nextWithKey = new Int32Array(songs.match_key.length)
-  for (let song = 0; song < nextWithKey.length; song++) {
-    const key = at(songs.match_key, song)
-    nextWithKey[song] = firstWithKey.get(key) ?? NONE
-    firstWithKey.set(key, song)
-  }
-  return { songs, firstWithKey, nextWithKey }
+export function indexCandidates(songs: Candidates): MatchIndex {
+  return { songs, byKey: new TextIndex(songs.match_key) }
 }
 
-/** Also answers with the keys that the plays asked for, found or not. */
-export function matchPlays(played: Played, index: MatchIndex): { matches: Matches; playedKeys: Set<string> } {
-  const blank = (): (string | null)[] => new Array(played.duration.length).fill(null)
-  const matches = { song_id: blank(), artist_id: blank(), match_type: blank() }
-  const playedKeys = new Set<string>()
+/** Also answers with the hashes of the keys that the plays asked for, found or not. */
+export function matchPlays(played: Played, index: MatchIndex): { matches: Matches; playedKeys: number[] } {
+  const { song_title: titles, artist_name: artists, duration } = played
+  const blank = (texts: Omit<Texts, 'codes'>): Texts => ({ ...texts, codes: new Int32Array(duration.length) })
+  const { song_id, artist_id } = index.songs
+  const matches = { song_id: blank(song_id), artist_id: blank(artist_id), match_type: blank(MATCH_TYPES) }
+  const playedKeys: number[] = []
   // Popular songs come up again and again, and making a key costs more than all the rest.
-  const lastByTitle = new Map<string, { artistName: string; first: number }>()
+  const lastArtist = new Int32Array(titles.values.length)
+  const lastCandidate = new Int32Array(titles.values.length)
 
-  for (let play = 0; play < played.duration.length; play++) {
-    const title = at(played.song_title, play)
-    const artistName = at(played.artist_name, play)
-    if (title === null || artistName === null) continue
-    let last = lastByTitle.get(title)
-    if (last?.artistName !== artistName) {
-      const key = matchKey(title, artistName)
-      playedKeys.add(key)
-      last = { artistName, first: index.firstWithKey.get(key) ?? NONE }
-      lastByTitle.set(title, last)
+  for (let play = 0; play < duration.length; play++) {
+    const title = at(titles.codes, play)
+    const artist = at(artists.codes, play)
+    if (title === 0 || artist === 0) continue
+    if (lastArtist[title] !== artist) {
+      const key = matchKey(titles.values[title] as string, artists.values[artist] as string)
+      const hash = hash32(key)
+      playedKeys.push(hash)
+      lastArtist[title] = artist
+      lastCandidate[title] = index.byKey.find(key, hash)
     }
-    if (last.first === NONE) continue
-    const duration = at(played.duration, play)
-    const song = closest(index, last.first, duration)
-    matches.song_id[play] = at(index.songs.song_id, song)
-    matches.artist_id[play] = at(index.songs.artist_id, song)
-    matches.match_type[play] = gap(index, song, duration) < EXACT_WITHIN_SECONDS ? 'exact' : 'title_artist'
+    if (lastCandidate[title] === NO_ROW) continue
+    const song = closest(index, at(lastCandidate, title), at(duration, play))
+    matches.song_id.codes[play] = at(song_id.codes, song)
+    matches.artist_id.codes[play] = at(artist_id.codes, song)
+    matches.match_type.codes[play] = gap(index, song, at(duration, play)) < EXACT_WITHIN_SECONDS ? 1 : 2
   }
   return { matches, playedKeys }
 }
 
-function closest(index: MatchIndex, first: number, duration: number | null): number {
-  const ids = index.songs.song_id
-  let best = first
-  for (let song = at(index.nextWithKey, first); song !== NONE; song = at(index.nextWithKey, song)) {
+function closest(index: MatchIndex, last: number, duration: number): number {
+  let best = last
+  for (let song = index.byKey.previous(last); song !== NO_ROW; song = index.byKey.previous(song)) {
     const order =
-      gap(index, song, duration) - gap(index, best, duration) || compareBytes(at(ids, song), at(ids, best))
+      gap(index, song, duration) - gap(index, best, duration) || compareTexts(index.songs.song_id, song, best)
     if (order < 0) best = song
   }
   return best
 }
 
-function gap({ songs }: MatchIndex, song: number, duration: number | null): number {
-  const own = at(songs.duration, song)
-  return duration === null || own === null ? Number.MAX_VALUE : Math.abs(own - duration)
+/** As wide as can be if either duration is unknown. */
+function gap({ songs }: MatchIndex, song: number, duration: number): number {
+  const seconds = Math.abs(at(songs.duration, song) - duration)
+  return Number.isNaN(seconds) ? Number.MAX_VALUE : seconds
 }
 
-/** The keys whose plays could match differently under the new catalog. */
-export function changedKeys(before: readonly Candidate[], after: readonly Candidate[]): Set<string> {
-  const unseen = new Map(before.map((song) => [song.song_id, song]))
-  const changed = new Set<string>()
-  for (const song of after) {
-    const old = unseen.get(song.song_id)
-    if (old && isSameCandidate(old, song)) unseen.delete(song.song_id)
-    else changed.add(song.match_key)
-  }
-  for (const song of unseen.values()) changed.add(song.match_key)
-  return changed
+/** The hashes of the keys whose plays could match differently under the new catalog. */
+export function changedKeys(before: Candidates, after: Candidates): number[] {
+  const earlier = new TextIndex(before.song_id)
+  const isKept = new Uint8Array(countRows(before))
+  const added = rowsWhere(after, (row) => {
+    const old = earlier.find(textAt(after.song_id, row) as string)
+    if (old === NO_ROW || !isSameCandidate(before, old, after, row)) return true
+    isKept[old] = 1
+    return false
+  })
+  const hashesOf = ({ match_key }: Candidates, rows: Selection): number[] =>
+    rows.map((row) => hash32(textAt(match_key, row) as string))
+  return hashesOf(after, added).concat(
+    hashesOf(
+      before,
+      rowsWhere(before, (row) => !isKept[row]),
+    ),
+  )
 }
 
-function isSameCandidate(a: Candidate, b: Candidate): boolean {
-  return a.match_key === b.match_key && a.artist_id === b.artist_id && a.duration === b.duration
+function isSameCandidate(a: Candidates, rowOfA: number, b: Candidates, rowOfB: number): boolean {
+  return (
+    textAt(a.match_key, rowOfA) === textAt(b.match_key, rowOfB) &&
+    textAt(a.artist_id, rowOfA) === textAt(b.artist_id, rowOfB) &&
+    Object.is(a.duration[rowOfA], b.duration[rowOfB])
+  )
 }
 
 /** A collision only rebuilds a slice needlessly, and the identical result is not written. */
-export function hashKeys(keys: Iterable<string>): Columns<typeof KEY_HASHES> {
-  return { hash: new Int32Array([...keys].map(hash32)).sort() }
+export function keyHashes(hashes: readonly number[]): Columns<typeof KEY_HASHES> {
+  const sorted = new Int32Array(hashes).sort()
+  return { hash: new Float64Array(sorted.filter((hash, i) => hash !== sorted[i - 1])) }
 }

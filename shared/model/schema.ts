@@ -2,8 +2,10 @@ interface ValueTypes {
   text: string
   boolean: boolean
   int32: number
-  /** Read as a bigint. A number can be written without becoming one. */
-  int64: bigint | number
+  /** Within the whole numbers that a double holds. */
+  int64: number
+  /** An INT64 that needs all of its bits, and is never null. */
+  id: bigint
   double: number
   /** Epoch milliseconds. */
   timestamp: number

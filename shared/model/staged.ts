@@ -9,8 +9,9 @@ const ORIGIN = {
 }
 
 export type Origin = RowOf<typeof ORIGIN>
+export type Origins = Columns<typeof ORIGIN>
 
-// Whole numbers are staged as doubles, which hold them exactly and spare a BigInt for every value.
+// Whole numbers are staged as doubles, which is how they are held.
 export const STAGED_EVENTS = {
   ts: required('double'),
   user_id: optional('text'),
@@ -31,6 +32,5 @@ export const STAGED_EVENTS = {
 
 export const STAGED_SONGS = { ...TABLES.songs, ...TABLES.artists, ...ORIGIN }
 
-export type StagedEvent = RowOf<typeof STAGED_EVENTS>
 export type StagedEvents = Columns<typeof STAGED_EVENTS>
-export type StagedSong = RowOf<typeof STAGED_SONGS>
+export type StagedSongs = Columns<typeof STAGED_SONGS>

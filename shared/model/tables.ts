@@ -6,7 +6,7 @@ import { optional, type RowOf, required } from './schema.ts'
  */
 export const TABLES = {
   songplays: {
-    songplay_id: required('int64'),
+    songplay_id: required('id'),
     start_time: required('timestamp'),
     user_id: optional('text'),
     level: optional('text'),

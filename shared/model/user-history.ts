@@ -1,5 +1,5 @@
 import { compareBytes } from '../order.ts'
-import { at, rowsWhere, type Selection } from './columns.ts'
+import { at, type Columns, rowsWhere, type Selection, textAt } from './columns.ts'
 import { optional, type RowOf } from './schema.ts'
 import { type Row, TABLES } from './tables.ts'
 
@@ -12,9 +12,7 @@ export const USER_SUMMARY = { ...TABLES.users, ts: optional('double') }
 export type UserSummaryRow = RowOf<typeof USER_SUMMARY>
 
 /** Events, or a summary. */
-type Sightings = Record<keyof typeof TABLES.users, ArrayLike<string | null>> & {
-  ts: ArrayLike<number | null>
-}
+type Sightings = Columns<typeof USER_SUMMARY>
 
 interface LevelChange {
   level: string
@@ -31,16 +29,17 @@ export class UserHistory {
   /** Each user's sightings must come in order, and after all that were replayed before. */
   replay(sightings: Sightings, rows: Selection = rowsWhere(sightings)): this {
     const { user_id, first_name, last_name, gender } = sightings
+    const byCode = new Array<User | undefined>(user_id.values.length)
     for (const row of rows) {
-      const id = at(user_id, row)
-      if (id === null) continue
-      const user = this.#user(id)
-      user.first_name = first_name[row] ?? user.first_name
-      user.last_name = last_name[row] ?? user.last_name
-      user.gender = gender[row] ?? user.gender
-      const level = at(sightings.level, row)
-      const ts = at(sightings.ts, row)
-      if (level !== null && ts !== null) noteLevel(user.levels, level, ts)
+      const code = at(user_id.codes, row)
+      if (code === 0) continue
+      byCode[code] ??= this.#user(user_id.values[code] as string)
+      const user = byCode[code]
+      user.first_name = textAt(first_name, row) ?? user.first_name
+      user.last_name = textAt(last_name, row) ?? user.last_name
+      user.gender = textAt(gender, row) ?? user.gender
+      const level = textAt(sightings.level, row)
+      if (level !== null) noteLevel(user.levels, level, at(sightings.ts, row))
     }
     return this
   }

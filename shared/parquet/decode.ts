@@ -1,108 +1,112 @@
-import type { ColumnMetaData, DecodedArray, PageHeader } from 'hyparquet'
 import { parquetHeader } from 'hyparquet/src/column.js'
-import { readDataPageV2 } from 'hyparquet/src/datapage.js'
+import { readRleBitPackedHybrid } from 'hyparquet/src/encoding.js'
 import { parquetMetadata } from 'hyparquet/src/metadata.js'
-import { readPlain } from 'hyparquet/src/plain.js'
-import { getSchemaPath } from 'hyparquet/src/schema.js'
+import type { ColumnMetaData, DataPageHeaderV2, Encoding } from 'hyparquet/src/types.js'
 import { snappyUncompressor } from 'hysnappy'
-import { type Columns, mapColumns } from '../model/columns.ts'
+import {
+  type Columns,
+  concatVectors,
+  isTexts,
+  mapColumns,
+  type Numbers,
+  textsOf,
+  type Vector,
+} from '../model/columns.ts'
 import type { ColumnType, Schema } from '../model/schema.ts'
+import { decodeNumbers, decodeTexts } from './plain.ts'
 
-// Only for the lake's own files. It takes pages from hyparquet one by one, which spares each value the
-// general reader's handling of lists.
-
-type Decoder = Parameters<typeof readDataPageV2>[2]
+// Only for the lake's own files: flat columns in Snappy pages of version 2, plain or with a dictionary.
+// hyparquet's whole reader would turn the codes of a dictionary into values, where we want to keep them.
 
 const uncompress = snappyUncompressor()
 
 /** Reads the schema's columns only, which may be some of the file's. */
 export function decodeParquet<S extends Schema>(schema: S, bytes: Uint8Array): Columns<S> {
   const file = new Uint8Array(bytes).buffer
-  const metadata = parquetMetadata(file)
-  return mapColumns(schema, (name) => {
-    const schemaPath = getSchemaPath(metadata.schema, [name])
-    const column = new Array<unknown>(Number(metadata.num_rows))
-    let row = 0
-    for (const group of metadata.row_groups) {
-      const chunk = group.columns.find((each) => each.meta_data?.path_in_schema[0] === name)
-        ?.meta_data as ColumnMetaData
-      const decoder = {
-        ...chunk,
-        schemaPath,
-        element: schemaPath.at(-1)?.element,
-        compressors: { SNAPPY: uncompress },
-      }
-      row = readChunk(
-        pagesOf(file, chunk),
-        decoder as unknown as Decoder,
-        schema[name]?.type as ColumnType,
-        column,
-        row,
-      )
-    }
-    return column
+  const { row_groups } = parquetMetadata(file)
+  return mapColumns(schema, (name, type) => {
+    const pages = row_groups.flatMap(({ columns }) => {
+      const chunk = columns.find(({ meta_data }) => meta_data?.path_in_schema[0] === name)?.meta_data
+      if (!chunk) throw new Error(`The file has no column ${name}`)
+      return readPages(file, chunk, type)
+    })
+    return concatVectors(type, pages)
   })
 }
 
-function* pagesOf(file: ArrayBuffer, chunk: ColumnMetaData): Generator<[PageHeader, Uint8Array]> {
+function readPages(file: ArrayBuffer, chunk: ColumnMetaData, type: ColumnType): Vector[] {
   const reader = {
     view: new DataView(file),
     offset: Number(chunk.dictionary_page_offset ?? chunk.data_page_offset),
   }
+  const pages: Vector[] = []
+  let dictionary: Vector | null = null
   for (const end = reader.offset + Number(chunk.total_compressed_size); reader.offset < end; ) {
     const header = parquetHeader(reader)
-    yield [header, new Uint8Array(file, reader.offset, header.compressed_page_size)]
-    reader.offset += header.compressed_page_size
-  }
-}
-
-/** Fills `column` from `start`, and returns the row after the last. */
-function readChunk(
-  pages: Iterable<[PageHeader, Uint8Array]>,
-  decoder: Decoder,
-  type: ColumnType,
-  column: unknown[],
-  start: number,
-): number {
-  let dictionary: ArrayLike<unknown> | null = null
-  let row = start
-  for (const [header, page] of pages) {
+    const stored = new Uint8Array(file, reader.offset, header.compressed_page_size)
+    reader.offset += stored.length
+    const levelBytes = header.data_page_header_v2?.definition_levels_byte_length ?? 0
+    const data = uncompress(stored.subarray(levelBytes), header.uncompressed_page_size - levelBytes)
     if (header.dictionary_page_header) {
-      const view = new DataView(uncompress(page, header.uncompressed_page_size).buffer)
-      const count = header.dictionary_page_header.num_values
-      dictionary = convert(type, readPlain({ view, offset: 0 }, decoder.type, count, undefined))
+      dictionary = readPlain(type, data, header.dictionary_page_header.num_values)
     } else {
-      const { definitionLevels, dataPage } = readDataPageV2(page, header, decoder)
-      const values = dictionary ? dataPage : convert(type, dataPage)
-      const rows = definitionLevels?.length || values.length
-      for (let i = 0, next = 0; i < rows; i++) {
-        if (definitionLevels?.[i] === 0) column[row++] = null
-        else column[row++] = dictionary ? dictionary[values[next++] as number] : values[next++]
-      }
+      const { num_values, num_nulls, encoding } = header.data_page_header_v2 as DataPageHeaderV2
+      const values = readValues(type, encoding, data, num_values - num_nulls, dictionary)
+      pages.push(num_nulls === 0 ? values : withNulls(values, unpack(stored, 1, num_values)))
     }
   }
-  return row
+  return pages
 }
 
-function convert(type: ColumnType, stored: DecodedArray): ArrayLike<unknown> {
-  if (type === 'timestamp') return toNumbers(stored as BigInt64Array)
-  return type === 'text' ? toTexts(stored as Uint8Array[]) : stored
+function readValues(
+  type: ColumnType,
+  encoding: Encoding,
+  data: Uint8Array,
+  count: number,
+  dictionary: Vector | null,
+): Vector {
+  if (encoding === 'PLAIN') return readPlain(type, data, count)
+  // For booleans only, after four bytes of length.
+  if (encoding === 'RLE') return new Float64Array(unpack(data.subarray(4), 1, count))
+  if (encoding !== 'RLE_DICTIONARY' || !dictionary)
+    throw new Error(`The lake has no pages in the encoding ${encoding}`)
+  return lookUp(dictionary, unpack(data.subarray(1), data[0] as number, count))
 }
 
-/** By halves, which is far faster than through a BigInt. */
-function toNumbers(stored: BigInt64Array): Float64Array {
-  const numbers = new Float64Array(stored.length)
-  if (stored.length === 0) return numbers
-  const view = new DataView(stored.buffer, stored.byteOffset)
-  for (let i = 0; i < numbers.length; i++) {
-    numbers[i] = view.getUint32(i * 8, true) + view.getInt32(i * 8 + 4, true) * 2 ** 32
-  }
+function readPlain(type: ColumnType, data: Uint8Array, count: number): Vector {
+  if (type === 'id') return new BigInt64Array(data.buffer, 0, count)
+  return type === 'text' ? textsOf(decodeTexts(data)) : decodeNumbers(type, data, count)
+}
+
+function unpack(bytes: Uint8Array, bits: number, count: number): Int32Array {
+  const numbers = new Int32Array(count)
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
+  readRleBitPackedHybrid({ view, offset: 0 }, bits, numbers, bytes.length)
   return numbers
 }
 
-/** The values are all views of one page. */
-function toTexts(stored: Uint8Array[]): string[] {
-  if (!stored[0]) return []
-  const page = Buffer.from(stored[0].buffer)
-  return stored.map(({ byteOffset, length }) => page.toString('utf8', byteOffset, byteOffset + length))
+/** Takes over `codes`. */
+function lookUp(dictionary: Vector, codes: Int32Array): Vector {
+  if (isTexts(dictionary)) {
+    for (let row = 0; row < codes.length; row++) codes[row] = (codes[row] as number) + 1
+    return { codes, values: dictionary.values, isDistinct: true }
+  }
+  if (dictionary instanceof BigInt64Array)
+    return BigInt64Array.from(codes, (code) => dictionary[code] as bigint)
+  return Float64Array.from(codes, (code) => dictionary[code] as number)
+}
+
+/** Spreads the values out over the rows whose level is 1. */
+function withNulls(values: Vector, levels: Int32Array): Vector {
+  let next = 0
+  if (isTexts(values)) {
+    for (let row = 0; row < levels.length; row++)
+      if (levels[row]) levels[row] = values.codes[next++] as number
+    return { ...values, codes: levels }
+  }
+  const numbers = new Float64Array(levels.length)
+  for (let row = 0; row < levels.length; row++) {
+    numbers[row] = levels[row] ? ((values as Numbers)[next++] as number) : Number.NaN
+  }
+  return numbers
 }

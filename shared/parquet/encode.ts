@@ -1,64 +1,76 @@
 import { ByteWriter } from 'hyparquet-writer/src/bytewriter.js'
-import { writeMetadata } from 'hyparquet-writer/src/metadata.js'
-import { type Columns, countRows } from '../model/columns.ts'
+import { writeRleBitPackedHybrid } from 'hyparquet-writer/src/encoding.js'
+import { snappyCompressor } from 'hysnappy'
+import { type Columns, countRows, type Vector } from '../model/columns.ts'
 import type { Schema } from '../model/schema.ts'
-import { writeChunk } from './chunk.ts'
-import { type FileMetaData, PARQUET_TYPES, type RowGroup, type SchemaElement } from './types.ts'
+import { type Chunk, encodeFooter, encodePageHeader, type PageKind, type RowGroup } from './metadata.ts'
+import { type StoredValues, storeValues } from './values.ts'
 
-// Files are put together from hyparquet-writer's parts. Its `ParquetWriter` serves any schema, nested ones
-// too, and takes several times as long over flat columns of known types.
+// Files are put together from hyparquet-writer's parts. Its `ParquetWriter` takes values rather than codes,
+// and several times as long.
 
 const ROW_GROUP_ROWS = 128 * 1024
+const NO_BYTES = new Uint8Array()
 const MAGIC = Buffer.from('PAR1')
+
+const compress = snappyCompressor()
+/** Holds one page's packed numbers at a time. */
+const packer = new ByteWriter()
 
 /** Writes the schema's columns as Snappy Parquet. The same rows always give the same bytes. */
 export function encodeParquet<S extends Schema>(schema: S, columns: Columns<S>): Uint8Array {
   const file = new ByteWriter()
   file.appendBytes(MAGIC)
-  const rows = countRows(columns)
   const groups: RowGroup[] = []
-  for (let start = 0; start < rows; start += ROW_GROUP_ROWS) {
-    groups.push(writeRowGroup(file, schema, columns, start, Math.min(start + ROW_GROUP_ROWS, rows)))
+  for (let start = 0, rows = countRows(columns); start < rows; start += ROW_GROUP_ROWS) {
+    const end = Math.min(start + ROW_GROUP_ROWS, rows)
+    const chunks = Object.entries(schema).map(([name, { type, required }]) => {
+      const values = storeValues(type, columns[name] as Vector, start, end)
+      if (required && values.nulls > 0) throw new Error(`The column ${name} must not hold null`)
+      return writeChunk(file, values, required)
+    })
+    groups.push([end - start, ...chunks])
   }
-  const metadata: Omit<FileMetaData, 'metadata_length'> = {
-    version: 2,
-    created_by: 'hyparquet',
-    schema: schemaElements(schema),
-    num_rows: BigInt(rows),
-    row_groups: groups,
-  }
-  writeMetadata(file, metadata as FileMetaData)
+  file.appendBytes(encodeFooter(schema, groups))
   file.appendBytes(MAGIC)
   return file.getBytes()
 }
 
-function writeRowGroup<S extends Schema>(
+/** One column of a row group: its dictionary if it has one, and one page of data. */
+function writeChunk(
   file: ByteWriter,
-  schema: S,
-  columns: Columns<S>,
-  start: number,
-  end: number,
-): RowGroup {
-  const chunks = Object.entries(schema).map(([name, column]) =>
-    writeChunk(file, { name, ...column }, columns[name] as ArrayLike<unknown>, { start, end }),
-  )
-  return {
-    columns: chunks.map((chunk) => ({
-      file_offset: chunk.dictionary_page_offset ?? chunk.data_page_offset,
-      meta_data: chunk,
-    })),
-    total_byte_size: chunks.reduce((bytes, chunk) => bytes + chunk.total_uncompressed_size, 0n),
-    num_rows: BigInt(end - start),
+  { levels, nulls, plain, codes, bounds }: StoredValues,
+  required: boolean,
+): Chunk {
+  const start = file.offset
+  let saved = 0
+  const writePage = (kind: PageKind, count: number, data: Uint8Array, ownLevels?: Int32Array): void => {
+    const stored = compress(data)
+    const packedLevels = ownLevels ? pack(ownLevels, 1) : NO_BYTES
+    file.appendBytes(encodePageHeader([kind, count, nulls, packedLevels.length, data.length, stored.length]))
+    file.appendBytes(packedLevels)
+    file.appendBytes(stored)
+    saved += data.length - stored.length
   }
+
+  if (codes) writePage('dictionary', codes.distinct, plain)
+  const dataStart = file.offset
+  const data = codes ? packCodes(codes.ofValues, codes.distinct) : plain
+  writePage(codes ? 'codes' : 'values', levels.length, data, required ? undefined : levels)
+  const chunk: Chunk = [start, dataStart, file.offset, file.offset - start + saved, nulls]
+  if (bounds) chunk.push(...bounds.map(String))
+  return chunk
 }
 
-function schemaElements(schema: Schema): SchemaElement[] {
-  const columns = Object.entries(schema).map(
-    ([name, { type, required }]): SchemaElement => ({
-      name,
-      repetition_type: required ? 'REQUIRED' : 'OPTIONAL',
-      ...PARQUET_TYPES[type],
-    }),
-  )
-  return [{ name: 'root', num_children: columns.length }, ...columns]
+function packCodes(codes: Int32Array, distinct: number): Uint8Array {
+  const bits = 32 - Math.clz32(distinct - 1)
+  return pack(codes, bits, [bits])
+}
+
+/** Valid until the next call. */
+function pack(numbers: Int32Array, bits: number, prefix: readonly number[] = []): Uint8Array {
+  packer.index = 0
+  for (const byte of prefix) packer.appendUint8(byte)
+  writeRleBitPackedHybrid(packer, numbers, bits)
+  return packer.getBytes()
 }

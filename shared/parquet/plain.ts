@@ -1,25 +1,20 @@
+import type { Numbers } from '../model/columns.ts'
 import type { ColumnType } from '../model/schema.ts'
+
+// Parquet's PLAIN encoding, of values that are not null. It is little-endian, as typed arrays are wherever
+// Lambda and DuckDB run.
 
 /** The most that one UTF-16 unit takes in UTF-8. */
 const MAX_BYTES_PER_UNIT = 3
 const LENGTH_BYTES = 4
 
-const ENCODERS = {
-  text: encodeTexts,
-  boolean: encodeBooleans,
-  int32: (values: number[]) => new Int32Array(values),
-  int64: encodeInt64s,
-  double: (values: number[]) => new Float64Array(values),
-  timestamp: encodeInt64s,
-}
+export type NumberType = Exclude<ColumnType, 'text' | 'id'>
 
-/** Values, none of them null, in the PLAIN encoding. Typed arrays serve as they are on a little-endian machine. */
-export function encodePlain(type: ColumnType, values: unknown[]): Uint8Array {
-  const { buffer, byteOffset, byteLength } = ENCODERS[type](values as never[])
+export function bytesOf({ buffer, byteOffset, byteLength }: ArrayBufferView): Uint8Array {
   return new Uint8Array(buffer, byteOffset, byteLength)
 }
 
-function encodeTexts(texts: string[]): Uint8Array {
+export function encodeTexts(texts: readonly string[]): Uint8Array {
   let room = 0
   for (const text of texts) room += LENGTH_BYTES + text.length * MAX_BYTES_PER_UNIT
   const bytes = Buffer.allocUnsafe(room)
@@ -41,23 +36,59 @@ function writeAscii(bytes: Buffer, start: number, text: string): number | null {
   return text.length
 }
 
-function encodeBooleans(values: boolean[]): Uint8Array {
-  const bits = new Uint8Array(Math.ceil(values.length / 8))
-  values.forEach((value, i) => {
-    if (value) bits[i >> 3] = (bits[i >> 3] as number) | (1 << (i & 7))
-  })
+/** Null comes first, as in `Texts`. */
+export function decodeTexts(page: Uint8Array): (string | null)[] {
+  const bytes = Buffer.from(page.buffer, page.byteOffset, page.length)
+  const texts: (string | null)[] = [null]
+  for (let end = 0; end < bytes.length; ) {
+    const start = end + LENGTH_BYTES
+    end = start + bytes.readUInt32LE(end)
+    texts.push(bytes.toString(undefined, start, end))
+  }
+  return texts
+}
+
+export function encodeNumbers(type: NumberType, numbers: Numbers): Uint8Array {
+  if (type === 'double') return bytesOf(numbers)
+  if (type === 'int32') return bytesOf(new Int32Array(numbers))
+  return type === 'boolean' ? encodeBooleans(numbers) : encodeInt64s(numbers)
+}
+
+/** `page` must start its own buffer, so that it is aligned. */
+export function decodeNumbers(type: NumberType, page: Uint8Array, count: number): Numbers {
+  if (type === 'double') return new Float64Array(page.buffer, 0, count)
+  if (type === 'int32') return new Float64Array(new Int32Array(page.buffer, 0, count))
+  return type === 'boolean' ? decodeBooleans(page, count) : decodeInt64s(page, count)
+}
+
+function encodeBooleans(numbers: Numbers): Uint8Array {
+  const bits = new Uint8Array(Math.ceil(numbers.length / 8))
+  for (let i = 0; i < numbers.length; i++)
+    bits[i >> 3] = (bits[i >> 3] as number) | ((numbers[i] as number) << (i & 7))
   return bits
 }
 
-function encodeInt64s(values: (number | bigint)[]): DataView {
-  const view = new DataView(new ArrayBuffer(values.length * 8))
-  values.forEach((value, i) => {
-    if (typeof value === 'bigint') {
-      view.setBigInt64(i * 8, value, true)
-    } else {
-      view.setUint32(i * 8, value >>> 0, true)
-      view.setInt32(i * 8 + 4, Math.floor(value / 2 ** 32), true)
-    }
-  })
-  return view
+function decodeBooleans(bits: Uint8Array, count: number): Numbers {
+  const numbers = new Float64Array(count)
+  for (let i = 0; i < count; i++) numbers[i] = ((bits[i >> 3] as number) >> (i & 7)) & 1
+  return numbers
+}
+
+/** By halves, which is far faster than through a BigInt. */
+function encodeInt64s(numbers: Numbers): Uint8Array {
+  const halves = new Int32Array(2 * numbers.length)
+  for (let i = 0; i < numbers.length; i++) {
+    halves[2 * i] = numbers[i] as number
+    halves[2 * i + 1] = Math.floor((numbers[i] as number) / 2 ** 32)
+  }
+  return bytesOf(halves)
+}
+
+function decodeInt64s(page: Uint8Array, count: number): Numbers {
+  const halves = new Int32Array(page.buffer, 0, 2 * count)
+  const numbers = new Float64Array(count)
+  for (let i = 0; i < count; i++) {
+    numbers[i] = ((halves[2 * i] as number) >>> 0) + (halves[2 * i + 1] as number) * 2 ** 32
+  }
+  return numbers
 }

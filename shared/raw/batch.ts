@@ -42,7 +42,7 @@ export class Batcher<T> {
     if ('reason' in piece) rejections.push(piece)
     else {
       const record = this.#clean(piece.object, this.#noteUnknownKey)
-      if (record instanceof Unusable) rejections.push(rejection(piece.line, record.why, decode(piece.bytes)))
+      if (record instanceof Unusable) rejections.push(rejection(piece.line, record.why, textOf(piece)))
       else records.push(record)
     }
   }
@@ -54,4 +54,8 @@ export class Batcher<T> {
     this.#seenKeys.add(name)
     this.#newKeys.push(name)
   }
+}
+
+function textOf({ buffer, start, end }: Found): string {
+  return decode(buffer.toString('latin1', start, end))
 }

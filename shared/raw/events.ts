@@ -1,5 +1,4 @@
 import { type Cleaner, cleanerFor, missing, type Row } from './fields.ts'
-import { memoize } from './memoize.ts'
 import type { EventRecord } from './records.ts'
 import { cleanText } from './text.ts'
 import { toTimestamp } from './timestamp.ts'
@@ -11,7 +10,7 @@ const FIELDS = {
   sessionId: toInteger,
   itemInSession: toInteger,
   page: toText,
-  level: toText,
+  level: toLevel,
   firstName: toText,
   lastName: toText,
   gender: toText,
@@ -40,7 +39,7 @@ function buildEvent(row: Row<typeof FIELDS>): EventRecord | Unusable {
     session_id: row.sessionId,
     item_in_session: row.itemInSession,
     is_play: row.page === null ? row.song !== null : row.page === 'NextSong',
-    level: row.level?.toLowerCase() ?? null,
+    level: row.level,
     first_name: row.firstName,
     last_name: row.lastName,
     gender: row.gender,
@@ -52,11 +51,12 @@ function buildEvent(row: Row<typeof FIELDS>): EventRecord | Unusable {
   }
 }
 
-function toUserAgent(value: unknown): string | null | Unusable {
-  return typeof value === 'string' ? cleanUserAgent(value) : toText(value)
+function toLevel(value: unknown): string | null | Unusable {
+  const text = toText(value)
+  return typeof text === 'string' ? text.toLowerCase() : text
 }
 
-const cleanUserAgent = memoize((raw) => {
-  const text = cleanText(raw)
-  return text && cleanText(text.replace(/^"(.*)"$/s, '$1'))
-})
+function toUserAgent(value: unknown): string | null | Unusable {
+  const text = toText(value)
+  return typeof text === 'string' ? cleanText(text.replace(/^"(.*)"$/s, '$1')) : text
+}

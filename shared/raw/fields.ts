@@ -1,7 +1,7 @@
-import { memoize } from './memoize.ts'
+import { memoize } from '../memoize.ts'
 import type { JsonObject } from './parse.ts'
 import { quote } from './text.ts'
-import { type Convert, describe, Unusable } from './values.ts'
+import { type Convert, describe, Token, Unusable } from './values.ts'
 
 type Converters = Record<string, Convert<string | number>>
 
@@ -19,6 +19,8 @@ export type Cleaner<T> = (object: JsonObject, onUnknownKey: (key: string) => voi
 
 interface Field {
   name: string
+  /** Its place among the schema's fields. */
+  cell: number
   convert: Convert<string | number>
 }
 
@@ -41,24 +43,28 @@ type Lookup = (key: string) => Field | 'unused' | 'unknown'
 /** Makes the function that finds a schema's fields under any spelling, converts them and builds the record. */
 export function cleanerFor<C extends Converters, T>({ fields, unused, build }: Schema<C, T>): Cleaner<T> {
   const lookUp = lookupFor(fields, unused)
-  const emptyRow = Object.fromEntries(Object.keys(fields).map((name) => [name, null]))
+  // One row serves every record. Its cells are filled by number, which is far faster than by name.
+  const cells: unknown[] = Object.keys(fields).map(() => null)
+  const getters = Object.keys(fields).map((name, cell) => [name, { get: () => cells[cell] }])
+  const row = Object.defineProperties({}, Object.fromEntries(getters)) as Row<C>
   let plan = planFor([], lookUp)
 
   return ({ keys, values }, onUnknownKey) => {
     if (keys !== plan.keys) plan = sameKeys(keys, plan.keys) ? { ...plan, keys } : planFor(keys, lookUp)
     for (const key of plan.unknownKeys) onUnknownKey(key)
-    const row: Record<string, unknown> = { ...emptyRow }
+    for (let cell = 0; cell < cells.length; cell++) cells[cell] = null
     for (const step of plan.steps) {
-      const problem = fill(row, step, values[step.index])
+      const problem = fill(cells, step, values[step.index])
       if (problem) return problem
     }
-    return build(row as Row<C>)
+    return build(row)
   }
 }
 
 function lookupFor(fields: Converters, unused: string[]): Lookup {
   const known = new Map<string, Field | 'unused'>()
-  for (const [name, convert] of Object.entries(fields)) known.set(fold(name), { name, convert })
+  for (const [cell, [name, convert]] of Object.entries(fields).entries())
+    known.set(fold(name), { name, cell, convert })
   for (const name of unused) known.set(fold(name), 'unused')
   return memoize((key) => known.get(fold(key)) ?? 'unknown')
 }
@@ -79,26 +85,26 @@ function planFor(keys: string[], lookUp: Lookup): Plan {
     const field = lookUp(key)
     if (field === 'unknown') plan.unknownKeys.push(key)
     else if (field !== 'unused') {
-      const { name, convert } = field
-      plan.steps.push({ name, convert, key, index, repeated: seen.has(name) })
+      const { name, cell, convert } = field
+      plan.steps.push({ name, cell, convert, key, index, repeated: seen.has(name) })
       seen.add(name)
     }
   })
   return plan
 }
 
-function fill(row: Record<string, unknown>, step: Step, raw: unknown): Unusable | null {
-  const value = raw === null ? null : step.convert(raw)
+function fill(cells: unknown[], step: Step, raw: unknown): Unusable | null {
+  const value = raw instanceof Token ? raw.as(step.convert) : raw === null ? null : step.convert(raw)
   if (value === null) return null
   if (typeof value === 'object') return new Unusable(`${quote(step.key)} ${value.why}`)
-  const earlier = step.repeated ? row[step.name] : null
+  const earlier = step.repeated ? cells[step.cell] : null
   if (earlier !== null && earlier !== value) {
     const again = `${describe(value)} under ${quote(step.key)}`
     return new Unusable(
       `"${step.name}" is ambiguous: it is given as ${describe(earlier)} and again as ${again}`,
     )
   }
-  row[step.name] = value
+  cells[step.cell] = value
   return null
 }
 

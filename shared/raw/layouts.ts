@@ -14,6 +14,12 @@ interface Layout {
   frame: DataView
   /** The length of each of those pieces. */
   lengths: number[]
+  lineBreaks: number
+}
+
+interface Alike extends JsonObject {
+  end: number
+  lineBreaks: number
 }
 
 /**
@@ -26,7 +32,7 @@ export class Layouts {
   #misses = 0
 
   /** The object at `start`, if it has a known layout and ends by `limit`. */
-  read(source: Source, start: number, limit: number): (JsonObject & { end: number }) | null {
+  read(source: Source, start: number, limit: number): Alike | null {
     for (const layout of this.#known) {
       const object = this.#readAs(layout, source, start, limit)
       if (object) return object
@@ -43,22 +49,18 @@ export class Layouts {
     )
     pieces.push(bytes.slice(members.at(-1)?.valueEnd ?? start, end))
     const frame = new DataView(new Uint8Array(Buffer.from(pieces.join(''), 'latin1')).buffer)
-    this.#known.unshift({ keys, frame, lengths: pieces.map((piece) => piece.length) })
+    const lineBreaks = pieces.flatMap((piece) => piece.match(/\r\n?|\n/g) ?? []).length
+    this.#known.unshift({ keys, frame, lengths: pieces.map((piece) => piece.length), lineBreaks })
     this.#known.splice(MAX_LAYOUTS)
   }
 
-  #readAs(
-    layout: Layout,
-    source: Source,
-    start: number,
-    limit: number,
-  ): (JsonObject & { end: number }) | null {
-    const { keys, frame, lengths } = layout
+  #readAs(layout: Layout, source: Source, start: number, limit: number): Alike | null {
+    const { keys, frame, lengths, lineBreaks } = layout
     const values = new Array<unknown>(keys.length)
     for (let i = 0, at = start, inFrame = 0; ; i++) {
       const length = lengths[i] as number
       if (at + length > limit || !isSame(source.view, at, frame, inFrame, length)) return null
-      if (i === keys.length) return { keys, values, end: at + length }
+      if (i === keys.length) return { keys, values, end: at + length, lineBreaks }
       const value = this.#tokens.read(source, at + length, limit)
       if (value === undefined) return null
       values[i] = value

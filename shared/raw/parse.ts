@@ -4,10 +4,9 @@ import { isScalar, type Scan } from './scan.ts'
 /** An object's keys and values side by side, so that a key can stand twice. */
 export interface JsonObject {
   keys: string[]
+  /** Each may be wrapped in a `Token`. */
   values: unknown[]
 }
-
-export type Scalar = string | number | boolean | null
 
 const STRING_OR_NON_FINITE = /"[^"\\]*(?:\\.[^"\\]*)*"|NaN|Infinity/g
 
@@ -32,9 +31,9 @@ export function parseScanned(bytes: string, start: number, scan: Scan): JsonObje
 }
 
 /** `undefined` unless `bytes` are exactly one string, number or literal. */
-export function parseScalar(bytes: string): Scalar | undefined {
+export function parseScalar(bytes: string): unknown {
   if (!isScalar(bytes)) return undefined
-  return (bytes[0] === '"' ? JSON.parse(decode(bytes)) : parseWithNonFinite(bytes)) as Scalar
+  return bytes[0] === '"' ? JSON.parse(decode(bytes)) : parseWithNonFinite(bytes)
 }
 
 function isIndex(key: string): boolean {

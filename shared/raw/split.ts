@@ -10,8 +10,10 @@ import { matchEnd, Window } from './window.ts'
 
 export interface Found {
   line: number
-  /** Held one to a character. */
-  bytes: string
+  /** Valid until the next block is appended. */
+  buffer: Buffer
+  start: number
+  end: number
   object: JsonObject
 }
 
@@ -21,6 +23,8 @@ const BLANKS = /(?:[\s\x1a\x1e]|\xef\xbb\xbf|\xc2[\x85\xa0]|\xe2\x80[\x8b\xa8\xa
 const ARRAY_OF_OBJECTS = /\[(?=[\s[]{0,256}(?:[{\]]|\s{256}|$))/y
 const SCALAR_ELEMENT = /(?:null|true|false|NaN|-?\d[\d.]{0,30}|"[^"\\\r\n]{0,256}")(?=\s{0,256}[,\]])/y
 const BRACE_STARTS_LINE = /^[ \t[]{0,256}\{/m
+
+const OPENING_BRACE = 0x7b
 
 /** Room for a record's surroundings to be in view along with it. */
 const MARGIN = 2048
@@ -63,7 +67,8 @@ export class Splitter {
   next(): Found | Rejection | null {
     const window = this.#window
     while (!this.#skipping && window.at < window.horizon) {
-      const piece = window.bytes[window.at] === '{' ? this.#readObject() : this.#readBetweenObjects()
+      const piece =
+        window.buffer[window.at] === OPENING_BRACE ? this.#readObject() : this.#readBetweenObjects()
       if (piece) return piece
     }
     if (this.#skipping)
@@ -76,21 +81,19 @@ export class Splitter {
     this.#afterComma = false
     const window = this.#window
     const limits = this.#limits
-    const { bytes, at } = window
-    const alike = layouts.read(window, at, Math.min(bytes.length, at + limits.recordBytes))
-    if (alike) return this.#take(alike.end, alike)
+    const { buffer, at, line } = window
+    const alike = layouts.read(window, at, Math.min(buffer.length, at + limits.recordBytes))
+    if (alike) {
+      window.passRecord(alike.end, alike.lineBreaks)
+      return { line, buffer, start: at, end: alike.end, object: alike }
+    }
 
-    const scan = scanObject(bytes, at, limits)
+    const scan = scanObject(window.bytes, at, limits)
     if (scan.fault) return this.#startSkip(new BrokenStretch(window, scan))
-    const object = parseScanned(bytes, at, scan)
-    layouts.learn(bytes, at, scan, object)
-    return this.#take(scan.end, object)
-  }
-
-  #take(end: number, object: JsonObject): Found {
-    const { line, bytes, at } = this.#window
-    this.#window.moveTo(bytes[end] === '\n' ? end + 1 : end)
-    return { line, bytes: bytes.slice(at, end), object }
+    const object = parseScanned(window.bytes, at, scan)
+    layouts.learn(window.bytes, at, scan, object)
+    window.moveTo(scan.end)
+    return { line, buffer, start: at, end: scan.end, object }
   }
 
   #readBetweenObjects(): Rejection | null {

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer'
-import { memoize } from './memoize.ts'
+import { memoize } from '../memoize.ts'
 
 const BEYOND_ASCII = /[\x80-\uffff]/
 const BEYOND_LATIN_1 = /[\u0100-\uffff]/

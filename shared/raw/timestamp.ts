@@ -1,7 +1,5 @@
+import { contains, EVENT_SPAN } from '../model/calendar.ts'
 import { isPlainDecimal, toNumber, type Unusable, unusable } from './values.ts'
-
-const FIRST_MS = Date.UTC(2000, 0, 1)
-const END_MS = Date.UTC(2100, 0, 1)
 
 const ISO_8601 =
   /^(\d{4})-?(\d\d)-?(\d\d)(?:[T ](\d\d):?(\d\d)(?::?(\d\d)(?:[.,](\d+))?)? ?(Z|UTC|[+-](?:[01]\d|2[0-3])(?::?[0-5]\d)?)?)?$/i
@@ -46,5 +44,5 @@ function offsetMinutes(offset: string): number {
 }
 
 function inCentury(ms: number): boolean {
-  return ms >= FIRST_MS && ms < END_MS
+  return contains(EVENT_SPAN, ms)
 }

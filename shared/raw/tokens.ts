@@ -1,4 +1,5 @@
-import { parseScalar, type Scalar } from './parse.ts'
+import { parseScalar } from './parse.ts'
+import { Token } from './values.ts'
 
 const SLOTS = 2 ** 17
 const MEMORY_BYTES = 4 * 2 ** 20
@@ -15,10 +16,21 @@ const BACKSLASH = 0x5c
 const CLOSING_BRACE = 0x7d
 const SPACE = 0x20
 
-/** The same bytes twice: to read numbers from, and held one to a character. */
+/** Two views of the same bytes. */
 export interface Source {
   view: DataView
-  bytes: string
+  buffer: Buffer
+}
+
+class RememberedToken extends Token {
+  /** Where its bytes are kept. */
+  place = 0
+  readonly length: number
+
+  constructor(value: unknown, length: number) {
+    super(value)
+    this.length = length
+  }
 }
 
 /**
@@ -29,21 +41,20 @@ export interface Source {
 export class TokenReader {
   /** Just past the last token read. */
   end = 0
-  /** For each slot, where its token's bytes are remembered, and how many they are. */
-  readonly #places = new Int32Array(2 * SLOTS)
-  readonly #values = new Array<Scalar>(SLOTS).fill(null)
+  readonly #tokens = new Array<RememberedToken | undefined>(SLOTS).fill(undefined)
+  readonly #lastMisses = new Int32Array(SLOTS)
   readonly #memory = new DataView(new ArrayBuffer(MEMORY_BYTES))
   #used = 0
 
   /** The scalar at `start`, or `undefined` if none stands there and ends before `limit`. */
-  read(source: Source, start: number, limit: number): Scalar | undefined {
+  read(source: Source, start: number, limit: number): Token | number | undefined {
     const { view } = source
     if (start >= limit) return undefined
     if (view.getUint8(start) === QUOTE) return this.#readString(source, start, limit)
     return this.#readDecimal(view, start, limit) ?? this.#readWord(source, start, limit)
   }
 
-  #readString(source: Source, start: number, limit: number): Scalar | undefined {
+  #readString(source: Source, start: number, limit: number): Token | number | undefined {
     const { view } = source
     let hash = 0
     for (let at = start + 1; at < limit; ) {
@@ -84,7 +95,7 @@ export class TokenReader {
     return decimals === 0 ? digits : digits / (POWERS_OF_TEN[decimals] as number)
   }
 
-  #readWord(source: Source, start: number, limit: number): Scalar | undefined {
+  #readWord(source: Source, start: number, limit: number): Token | number | undefined {
     const { view } = source
     let hash = 0
     let at = start
@@ -92,33 +103,50 @@ export class TokenReader {
     return at > start ? this.#recall(source, start, at, hash) : undefined
   }
 
-  #recall({ view, bytes }: Source, start: number, end: number, hash: number): Scalar | undefined {
+  #recall({ view, buffer }: Source, start: number, end: number, hash: number): Token | undefined {
     this.end = end
     const slot = hash & (SLOTS - 1)
     const length = end - start
-    const place = this.#places[2 * slot] as number
-    if (this.#places[2 * slot + 1] === length && isSame(view, start, this.#memory, place, length)) {
-      return this.#values[slot]
-    }
-    const value = parseScalar(bytes.slice(start, end))
-    if (value !== undefined && length <= MAX_REMEMBERED_BYTES)
-      this.#remember(slot, view, start, length, value)
-    return value
+    const known = this.#tokens[slot]
+    if (known?.length === length && isSame(view, start, this.#memory, known.place, length)) return known
+
+    const value = isPlainString(buffer, start, end)
+      ? buffer.toString('latin1', start + 1, end - 1)
+      : parseScalar(buffer.toString('latin1', start, end))
+    if (value === undefined) return undefined
+    const token = new RememberedToken(value, length)
+    // Only on a second sighting, or a catalog's ids would push out all that does repeat.
+    if (this.#lastMisses[slot] === hash && length <= MAX_REMEMBERED_BYTES)
+      this.#remember(slot, token, view, start)
+    this.#lastMisses[slot] = hash
+    return token
   }
 
   /** A token takes its slot from any other. Starting afresh when full is cheaper than tracking use. */
-  #remember(slot: number, view: DataView, start: number, length: number, value: Scalar): void {
-    if (this.#used + length > MEMORY_BYTES) {
-      this.#places.fill(0)
+  #remember(slot: number, token: RememberedToken, view: DataView, start: number): void {
+    if (this.#used + token.length > MEMORY_BYTES) {
+      this.#tokens.fill(undefined)
       this.#used = 0
     }
-    this.#places[2 * slot] = this.#used
-    this.#places[2 * slot + 1] = length
-    this.#values[slot] = value
-    for (let i = 0; i < length; i++) this.#memory.setUint8(this.#used++, view.getUint8(start + i))
+    token.place = this.#used
+    this.#tokens[slot] = token
+    for (let i = 0; i < token.length; i++) this.#memory.setUint8(this.#used++, view.getUint8(start + i))
   }
 }
 
+/** Whether the bytes between its quotes are its text. */
+function isPlainString(buffer: Buffer, start: number, end: number): boolean {
+  for (let at = start + 1; at < end - 1; at++) {
+    const byte = buffer[at] as number
+    if (byte < SPACE || byte > 0x7f || byte === BACKSLASH) return false
+  }
+  return buffer[start] === QUOTE
+}
+
+/**
+ * Compares eight bytes at a time, as doubles. Valid JSON has no NUL, so `b` never reads as a zero of either
+ * sign. The rare bytes that read as NaN differ from themselves, which only sends them down the slow path.
+ */
 export function isSame(
   a: DataView,
   startOfA: number,
@@ -126,11 +154,15 @@ export function isSame(
   startOfB: number,
   length: number,
 ): boolean {
-  let i = 0
-  for (; i + 4 <= length; i += 4)
-    if (a.getInt32(startOfA + i, true) !== b.getInt32(startOfB + i, true)) return false
-  for (; i < length; i++) if (a.getUint8(startOfA + i) !== b.getUint8(startOfB + i)) return false
-  return true
+  if (length < 8) {
+    for (let i = 0; i < length; i++) if (a.getUint8(startOfA + i) !== b.getUint8(startOfB + i)) return false
+    return true
+  }
+  const last = length - 8
+  for (let i = 0; i < last; i += 8) {
+    if (a.getFloat64(startOfA + i, true) !== b.getFloat64(startOfB + i, true)) return false
+  }
+  return a.getFloat64(startOfA + last, true) === b.getFloat64(startOfB + last, true)
 }
 
 function endsWord(byte: number): boolean {

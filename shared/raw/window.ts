@@ -3,18 +3,21 @@ import { ByteQueue } from './queue.ts'
 /** How much of what was already read stays in view. */
 export const LOOK_BEHIND = 256
 
+const LF = 0x0a
+const CR = 0x0d
+
 /**
  * The part of a file that is in view, and a position in it. Bytes are held one to a character: JSON's
  * punctuation is the same in UTF-8 and Windows-1252, so records can be found first and decoded after.
  */
 export class Window {
-  bytes = ''
-  /** The same bytes. */
-  view: DataView = new DataView(new ArrayBuffer(0))
+  buffer: Buffer = Buffer.alloc(0)
+  view: DataView = new DataView(this.buffer.buffer)
   at = 0
   /** The line of `at`, from 1. */
   line = 1
   readonly #queue = new ByteQueue()
+  #bytes: string | null = null
   #ended = false
   #dropped = 0
   #nextLf = -1
@@ -29,9 +32,9 @@ export class Window {
     const drop = Math.max(0, this.at - LOOK_BEHIND)
     this.#queue.drop(drop)
     this.#queue.push(block)
-    const { bytes } = this.#queue
-    this.bytes = bytes.toString('latin1')
-    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
+    this.buffer = this.#queue.bytes
+    this.view = new DataView(this.buffer.buffer, this.buffer.byteOffset, this.buffer.length)
+    this.#bytes = null
     this.at -= drop
     this.#dropped += drop
     this.#nextLf = this.#nextCr = -1
@@ -41,13 +44,19 @@ export class Window {
     this.#ended = true
   }
 
+  /** Made only when it is asked for, which the fast path never does. */
+  get bytes(): string {
+    this.#bytes ??= this.buffer.toString('latin1')
+    return this.#bytes
+  }
+
   /** Whatever starts before here has its full look-ahead in view, so no reader ever meets half a record. */
   get horizon(): number {
-    return this.#ended ? this.bytes.length : this.bytes.length - this.#lookAhead
+    return this.#ended ? this.buffer.length : this.buffer.length - this.#lookAhead
   }
 
   get exhausted(): boolean {
-    return this.#ended && this.at === this.bytes.length
+    return this.#ended && this.at === this.buffer.length
   }
 
   /** The position, counted from the start of the file. */
@@ -57,8 +66,8 @@ export class Window {
 
   /** The next line break, or the end of the view. */
   lineEnd(): number {
-    if (this.#nextLf < this.at) this.#nextLf = this.#find('\n')
-    if (this.#nextCr < this.at) this.#nextCr = this.#find('\r')
+    if (this.#nextLf < this.at) this.#nextLf = this.#find(LF)
+    if (this.#nextCr < this.at) this.#nextCr = this.#find(CR)
     return Math.min(this.#nextLf, this.#nextCr)
   }
 
@@ -70,9 +79,17 @@ export class Window {
     this.at = target
   }
 
-  #find(char: string): number {
-    const found = this.bytes.indexOf(char, this.at)
-    return found < 0 ? this.bytes.length : found
+  /** Like `moveTo`, for a record whose line breaks are counted already. Passes its line's end too. */
+  passRecord(end: number, lineBreaks: number): void {
+    const lineEnd = this.buffer[end] === CR ? end + 1 : end
+    const endsLine = this.buffer[lineEnd] === LF
+    this.at = endsLine ? lineEnd + 1 : end
+    this.line += lineBreaks + Number(endsLine)
+  }
+
+  #find(byte: number): number {
+    const found = this.buffer.indexOf(byte, this.at)
+    return found < 0 ? this.buffer.length : found
   }
 }
 

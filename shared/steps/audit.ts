@@ -1,16 +1,23 @@
 import { sum } from '../collections.ts'
-import { mapInParallel } from '../concurrency.ts'
 import { AuditError } from '../errors.ts'
 import { type Commit, daysOf, rowCounts, type Slice } from '../lake/commit.ts'
 import { type DataFile, readColumns, readRows } from '../lake/files.ts'
 import { liveRows } from '../lake/parts.ts'
 import { contains } from '../model/calendar.ts'
-import { at, countRows } from '../model/columns.ts'
+import { at, countRows, rowsWhere, textAt } from '../model/columns.ts'
 import { pick } from '../model/schema.ts'
 import { TABLES } from '../model/tables.ts'
+import { NO_ROW } from '../model/text-index.ts'
 import type { Pipeline } from '../pipeline.ts'
 import type { Store } from '../storage/store.ts'
-import { loadMatchableSongs, loadUserIds } from './lookups.ts'
+import {
+  loadMatchableSongs,
+  loadUserIds,
+  readKeys,
+  readSongKeys,
+  SONG_KEYS,
+  type SongKeys,
+} from './lookups.ts'
 import { BUILT_SLICES, CANDIDATE } from './notes.ts'
 import { holdLease, type Run } from './run.ts'
 
@@ -60,39 +67,47 @@ async function auditSlice(lake: Store, commit: Commit, slice: Slice): Promise<vo
   }
 
   const users = await loadUserIds(lake, commit.users.users)
-  const artistOfSong = await loadMatchableSongs(lake, commit.catalog.matchIndex)
+  const songs = await loadMatchableSongs(lake, commit.catalog.matchIndex)
+  const { songplay_id: ids, user_id, song_id, artist_id } = plays
+  const isUser = user_id.values.map((user) => user === null || users.has(user))
+  const artists = song_id.values.map((song) => song && artistOf(songs, song))
   for (let row = 0, instant = 0; row < rows; row++) {
-    const id = at(plays.songplay_id, row)
     const start = at(plays.start_time, row)
-    const user = at(plays.user_id, row)
-    const song = at(plays.song_id, row)
     // Ids follow time and slices do not overlap, so these two checks make ids unique across the table.
-    if (id <= (plays.songplay_id[row - 1] ?? 0n)) fail(`${name} repeats or misorders songplay_id ${id}`)
-    if (!contains(span, start)) fail(`play ${id} lies outside ${name}`)
+    if ((ids[row] as bigint) <= (row > 0 ? (ids[row - 1] as bigint) : 0n))
+      fail(`${name} repeats or misorders songplay_id ${ids[row]}`)
+    if (!contains(span, start)) fail(`play ${ids[row]} lies outside ${name}`)
     while (at(instants, instant) < start) instant++
-    if (instants[instant] !== start) fail(`play ${id} has no row in time`)
-    if (user !== null && !users.has(user)) fail(`play ${id} has no row in users`)
-    if (plays.artist_id[row] !== (song && artistOfSong.get(song))) fail(`play ${id} has no row in songs`)
+    if (instants[instant] !== start) fail(`play ${ids[row]} has no row in time`)
+    if (!isUser[at(user_id.codes, row)]) fail(`play ${ids[row]} has no row in users`)
+    if (textAt(artist_id, row) !== artists[at(song_id.codes, row)])
+      fail(`play ${ids[row]} has no row in songs`)
   }
 }
 
 async function auditCatalog(lake: Store, commit: Commit): Promise<void> {
   const { catalog } = commit
   const counts = rowCounts(commit)
-  const artists = await readRows(lake, pick(TABLES.artists, 'artist_id'), catalog.artists)
-  const artistIds = new Set(artists.map((artist) => artist.artist_id))
+  const artistIds = await readKeys(lake, 'artist_id', catalog.artists)
   check(artistIds.size === counts.artists, `artists has ${artistIds.size} keys in ${counts.artists} rows`)
 
-  const songKeys = pick(TABLES.songs, 'song_id', 'artist_id')
-  const years = await mapInParallel(Object.values(catalog.songs), (file) => readRows(lake, songKeys, file))
-  const artistOfSong = new Map(years.flat().map((song) => [song.song_id, song.artist_id]))
-  check(artistOfSong.size === counts.songs, `songs has ${artistOfSong.size} keys in ${counts.songs} rows`)
-  for (const [song, artist] of artistOfSong) {
-    if (!artistIds.has(artist)) fail(`song ${song} has no row in artists`)
+  const songs = await readSongKeys(lake, Object.values(catalog.songs))
+  check(songs.byId.size === counts.songs, `songs has ${songs.byId.size} keys in ${counts.songs} rows`)
+  for (let row = 0; row < songs.song_id.codes.length; row++) {
+    if (!artistIds.has(textAt(songs.artist_id, row) as string))
+      fail(`song ${textAt(songs.song_id, row)} has no row in artists`)
   }
-  for (const [song, artist] of await loadMatchableSongs(lake, catalog.matchIndex)) {
-    if (artistOfSong.get(song) !== artist) fail(`song ${song} can be matched, but has no row in songs`)
+  const matchable = await readColumns(lake, SONG_KEYS, catalog.matchIndex)
+  for (const row of rowsWhere(matchable)) {
+    const song = textAt(matchable.song_id, row) as string
+    if (artistOf(songs, song) !== textAt(matchable.artist_id, row))
+      fail(`song ${song} can be matched, but has no row in songs`)
   }
+}
+
+function artistOf(songs: SongKeys, song: string): string | null | undefined {
+  const row = songs.byId.find(song)
+  return row === NO_ROW ? undefined : textAt(songs.artist_id, row)
 }
 
 async function auditUsers(lake: Store, commit: Commit): Promise<void> {

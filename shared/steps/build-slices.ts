@@ -13,10 +13,20 @@ import {
   writeEventPart,
 } from '../lake/parts.ts'
 import { buildTime, contains, encloses, type Span } from '../model/calendar.ts'
-import { at, type Columns, concatRows, countRows, rowsWhere, takeRows, toColumns } from '../model/columns.ts'
+import {
+  at,
+  type Columns,
+  concatRows,
+  countRows,
+  countTexts,
+  rowsWhere,
+  takeRows,
+  textAt,
+} from '../model/columns.ts'
 import { deduplicate } from '../model/duplicates.ts'
 import { eventOrder, eventRanking } from '../model/events.ts'
-import { hashKeys, KEY_HASHES, type MatchIndex } from '../model/matching.ts'
+import { KEY_HASHES, keyHashes, type MatchIndex } from '../model/matching.ts'
+import { toColumns } from '../model/rows.ts'
 import type { Schema } from '../model/schema.ts'
 import { buildSongplays } from '../model/songplays.ts'
 import { STAGED_EVENTS, type StagedEvents } from '../model/staged.ts'
@@ -53,7 +63,7 @@ export async function buildSlices(pipeline: Pipeline, run: Run, batch: number): 
 async function playedAny(lake: Store, slice: Slice | null, keys: DataFile | null): Promise<boolean> {
   const changed = await loadChangedKeys(lake, keys)
   const { hash } = await readColumns(lake, KEY_HASHES, slice?.playedKeys ?? null)
-  return Array.from(hash).some((played) => changed.has(played))
+  return hash.some((played) => changed.has(played))
 }
 
 async function buildSlice(
@@ -83,7 +93,10 @@ async function readLiveEvents(lake: Store, file: EventPart, span: Span): Promise
   const all = await readColumns(lake, STAGED_EVENTS, file)
   if (liveRows(file) === file.rows && encloses(span, spanOfPart(file)))
     return { file, live: file.rows, events: all }
-  const rows = rowsWhere(all, (row) => contains(span, at(all.ts, row)) && at(all.source, row) in file.sources)
+  const rows = rowsWhere(
+    all,
+    (row) => contains(span, at(all.ts, row)) && (textAt(all.source, row) as string) in file.sources,
+  )
   return { file, live: rows.length, events: takeRows(STAGED_EVENTS, all, rows) }
 }
 
@@ -108,7 +121,7 @@ async function writeSliceFiles(
   const users = toColumns(USER_SUMMARY, new UserHistory().replay(events, rows).summary())
 
   const { winners, newDuplicates } = deduplicate(rows, ranking)
-  const plays = winners.filter((row) => events.is_play[row])
+  const plays = winners.filter((row) => events.is_play[row] === 1)
   const built = buildSongplays(events, plays, index)
   const instants = buildTime(day, built.songplays.start_time)
 
@@ -122,18 +135,16 @@ async function writeSliceFiles(
   const [songplays, time, playedKeys, userSummary] = await Promise.all([
     write('songplays', TABLES.songplays, built.songplays, previous?.songplays),
     write('time', TABLES.time, instants, previous?.time),
-    write('played-keys', KEY_HASHES, hashKeys(built.playedKeys), previous?.playedKeys),
+    write('played-keys', KEY_HASHES, keyHashes(built.playedKeys), previous?.playedKeys),
     write('user-summary', USER_SUMMARY, users, previous?.userSummary),
   ])
-  const { match_type } = built.songplays
-  const matched = (type: string): number =>
-    rowsWhere(built.songplays, (row) => match_type[row] === type).length
+  const matches = countTexts(built.songplays.match_type)
   const counts = {
     events: rows.length,
     plays: plays.length,
     instants: countRows(instants),
-    exact: matched('exact'),
-    titleArtist: matched('title_artist'),
+    exact: matches.get('exact') ?? 0,
+    titleArtist: matches.get('title_artist') ?? 0,
   }
   return { songplays, time, playedKeys, userSummary, counts, newDuplicates }
 }

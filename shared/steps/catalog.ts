@@ -1,22 +1,22 @@
 import { chunks, groupBy, sum } from '../collections.ts'
 import { mapInParallel } from '../concurrency.ts'
 import { type Catalog, EMPTY_COMMIT } from '../lake/commit.ts'
-import { type DataFile, type FileWriter, readRows } from '../lake/files.ts'
+import { type DataFile, type FileWriter, readColumns } from '../lake/files.ts'
 import { filesToCompact, type LiveFile, type StagedPart } from '../lake/parts.ts'
 import { workWriter } from '../lake/work.ts'
-import { buildArtists, songRanking } from '../model/catalog.ts'
+import { buildArtists, groupByArtist, songRanking } from '../model/catalog.ts'
+import { at, concatRows, rowsWhere, type Selection, takeRows, textAt } from '../model/columns.ts'
 import { deduplicate } from '../model/duplicates.ts'
-import { candidatesOf, changedKeys, hashKeys, KEY_HASHES, MATCH_INDEX } from '../model/matching.ts'
-import { STAGED_SONGS, type StagedSong } from '../model/staged.ts'
+import { candidatesOf, changedKeys, KEY_HASHES, keyHashes, MATCH_INDEX } from '../model/matching.ts'
+import { STAGED_SONGS, type StagedSongs } from '../model/staged.ts'
 import { TABLES } from '../model/tables.ts'
-import { compareBytes } from '../order.ts'
 import type { Pipeline } from '../pipeline.ts'
 import type { Store } from '../storage/store.ts'
 import { BUILT_CATALOG, type BuiltCatalog, PLAN, SONG_CHANGES, type SongChanges } from './notes.ts'
 import { dataWriter, holdLease, type Run } from './run.ts'
 
 interface RecordFile extends LiveFile {
-  songs: StagedSong[]
+  records: StagedSongs
 }
 
 /** Builds `songs`, `artists` and the index that plays are matched against, if any song file changed. */
@@ -43,23 +43,30 @@ async function applyChanges(
   const writer = dataWriter(pipeline, run)
   const files = [...(await keptRecords(lake, stored, changes)), ...(await addedRecords(lake, changes.added))]
   const newSources = new Set(changes.added.flatMap((part) => Object.keys(part.sources)))
-  const records = files.flatMap((file) => file.songs)
-  const { winners: songs, newDuplicates } = deduplicate(records, songRanking(newSources))
+  const records = recordsOf(files)
+  const { winners, newDuplicates } = deduplicate(rowsWhere(records), songRanking(records, newSources))
+  const songs = takeRows(STAGED_SONGS, records, winners)
+  const byArtist = groupByArtist(songs)
 
   // A rebuild trusts none of the files that it can make again, and re-matches every slice anyway.
   const previous = run.request.rebuild ? EMPTY_COMMIT.catalog : stored
   const candidates = candidatesOf(songs)
-  const changed = changedKeys(await readRows(lake, MATCH_INDEX, previous.matchIndex), candidates)
+  const changed = changedKeys(await readColumns(lake, MATCH_INDEX, previous.matchIndex), candidates)
   return {
     catalog: {
       records: await compact(writer, files, limits.partRows),
-      songs: await writeSongs(writer, songs, previous),
-      artists: await writer.rows('artists', TABLES.artists, buildArtists(songs), previous.artists),
-      matchIndex: await writer.rows('match-index', MATCH_INDEX, candidates, previous.matchIndex),
+      songs: await writeSongs(writer, songs, byArtist.flat(), previous),
+      artists: await writer.columns(
+        'artists',
+        TABLES.artists,
+        buildArtists(songs, byArtist),
+        previous.artists,
+      ),
+      matchIndex: await writer.columns('match-index', MATCH_INDEX, candidates, previous.matchIndex),
     },
     changedKeys:
-      changed.size > 0
-        ? await workWriter(lake, run.id).columns('changed-keys', KEY_HASHES, hashKeys(changed))
+      changed.length > 0
+        ? await workWriter(lake, run.id).columns('changed-keys', KEY_HASHES, keyHashes(changed))
         : null,
     newDuplicates,
   }
@@ -81,8 +88,16 @@ async function readLive(
   file: DataFile,
   isLive: (source: string) => boolean,
 ): Promise<RecordFile> {
-  const songs = (await readRows(lake, STAGED_SONGS, file)).filter((song) => isLive(song.source))
-  return { file, live: songs.length, songs }
+  const all = await readColumns(lake, STAGED_SONGS, file)
+  const rows = rowsWhere(all, (row) => isLive(textAt(all.source, row) as string))
+  return { file, live: rows.length, records: takeRows(STAGED_SONGS, all, rows) }
+}
+
+function recordsOf(files: readonly RecordFile[]): StagedSongs {
+  return concatRows(
+    STAGED_SONGS,
+    files.map(({ records }) => records),
+  )
 }
 
 /** Afterwards every row counts, so the commit needs no list of a million song files' keys. */
@@ -92,23 +107,24 @@ async function compact(
   partRows: number,
 ): Promise<DataFile[]> {
   const loose = new Set(filesToCompact(files, partRows))
-  const rows = [...loose].flatMap(({ songs }) => songs)
-  const merged = await mapInParallel(chunks(rows, partRows), (own) =>
-    writer.rows('song-records', STAGED_SONGS, own),
+  const records = recordsOf([...loose])
+  const merged = await mapInParallel(chunks(rowsWhere(records), partRows), (rows) =>
+    writer.columns('song-records', STAGED_SONGS, takeRows(STAGED_SONGS, records, rows)),
   )
   return [...files.flatMap((each) => (loose.has(each) ? [] : each.file)), ...merged]
 }
 
 async function writeSongs(
   writer: FileWriter,
-  songs: readonly StagedSong[],
+  songs: StagedSongs,
+  order: Selection,
   previous: Catalog,
 ): Promise<Catalog['songs']> {
   const years = await mapInParallel(
-    groupBy(songs, (song) => song.year),
-    async ([year, own]) => {
-      own.sort((a, b) => compareBytes(a.artist_id, b.artist_id))
-      return [year, await writer.rows(`songs-${year}`, TABLES.songs, own, previous.songs[year])] as const
+    groupBy(order, (row) => at(songs.year, row)),
+    async ([year, rows]) => {
+      const own = takeRows(TABLES.songs, songs, rows)
+      return [year, await writer.columns(`songs-${year}`, TABLES.songs, own, previous.songs[year])] as const
     },
   )
   return Object.fromEntries(years)

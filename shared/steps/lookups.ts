@@ -1,40 +1,50 @@
+import { mapInParallel } from '../concurrency.ts'
 import { type DataFile, readColumns } from '../lake/files.ts'
-import { at, type Columns } from '../model/columns.ts'
+import { type Columns, concatRows, type Texts } from '../model/columns.ts'
 import { indexCandidates, KEY_HASHES, MATCH_INDEX } from '../model/matching.ts'
-import { pick, type Schema } from '../model/schema.ts'
+import { pick, required } from '../model/schema.ts'
 import { TABLES } from '../model/tables.ts'
+import { TextIndex } from '../model/text-index.ts'
 import type { Store } from '../storage/store.ts'
 
-export const loadMatchIndex = lookup(MATCH_INDEX, indexCandidates)
+export const SONG_KEYS = pick(TABLES.songs, 'song_id', 'artist_id')
 
-/** The artist of each song in the match index. */
-export const loadMatchableSongs = lookup(
-  pick(MATCH_INDEX, 'song_id', 'artist_id'),
-  ({ song_id, artist_id }) => {
-    const artistOfSong = new Map<string, string>()
-    for (let row = 0; row < song_id.length; row++) artistOfSong.set(at(song_id, row), at(artist_id, row))
-    return artistOfSong
-  },
+export type SongKeys = Columns<typeof SONG_KEYS> & { byId: TextIndex }
+
+type Load<Value> = (lake: Store, file: DataFile | null) => Promise<Value>
+
+export const loadMatchIndex = keepingLast(async (lake, file) =>
+  indexCandidates(await readColumns(lake, MATCH_INDEX, file)),
 )
 
-export const loadChangedKeys = lookup(KEY_HASHES, ({ hash }) => new Set(Array.from(hash)))
+export const loadMatchableSongs = keepingLast((lake, file) => readSongKeys(lake, [file]))
 
-export const loadUserIds = lookup(
-  pick(TABLES.users, 'user_id'),
-  ({ user_id }) => new Set(Array.from(user_id)),
+export const loadChangedKeys = keepingLast(
+  async (lake, file) => new Set((await readColumns(lake, KEY_HASHES, file)).hash),
 )
+
+export const loadUserIds = keepingLast((lake, file) => readKeys(lake, 'user_id', file))
+
+export async function readKeys(lake: Store, name: string, file: DataFile | null): Promise<TextIndex> {
+  return new TextIndex((await readColumns(lake, { [name]: required('text') }, file))[name] as Texts)
+}
+
+export async function readSongKeys(lake: Store, files: readonly (DataFile | null)[]): Promise<SongKeys> {
+  const songs = concatRows(
+    SONG_KEYS,
+    await mapInParallel(files, (file) => readColumns(lake, SONG_KEYS, file)),
+  )
+  return { ...songs, byId: new TextIndex(songs.song_id) }
+}
 
 /** Every batch of a run needs the same few files, so a process keeps the last one of each kind. */
-function lookup<S extends Schema, Value>(
-  schema: S,
-  build: (columns: Columns<S>) => Value,
-): (lake: Store, file: DataFile | null) => Promise<Value> {
+function keepingLast<Value>(load: Load<Value>): Load<Value> {
   const latest = new WeakMap<Store, { key: string | undefined; value: Value }>()
   return async (lake, file) => {
     const kept = latest.get(lake)
     if (kept && kept.key === file?.key) return kept.value
     latest.delete(lake)
-    const value = build(await readColumns(lake, schema, file))
+    const value = await load(lake, file)
     latest.set(lake, { key: file?.key, value })
     return value
   }

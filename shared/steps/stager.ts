@@ -5,8 +5,9 @@ import type { Receipt } from '../lake/inbox.ts'
 import { type EventPart, keepSources, type StagedPart, writeEventPart, writeSongPart } from '../lake/parts.ts'
 import { KEPT_REJECTIONS_PER_FILE } from '../lake/rejects.ts'
 import { DAY_MS, dayOf } from '../model/calendar.ts'
-import { toColumns } from '../model/columns.ts'
-import { type Origin, STAGED_EVENTS, type StagedEvent, type StagedSong } from '../model/staged.ts'
+import { at, rowsWhere, takeRows } from '../model/columns.ts'
+import { ColumnsBuilder } from '../model/rows.ts'
+import { type Origin, STAGED_EVENTS, STAGED_SONGS, type StagedEvents } from '../model/staged.ts'
 import type { Pipeline } from '../pipeline.ts'
 import type { RawKind } from '../raw/folders.ts'
 import { readEvents, readSongs } from '../raw/read.ts'
@@ -28,8 +29,8 @@ export interface Tally {
 export class Stager {
   readonly #writer: FileWriter
   readonly #pipeline: Pipeline
-  readonly #events: StagedEvent[] = []
-  readonly #songs: StagedSong[] = []
+  readonly #events = new ColumnsBuilder(STAGED_EVENTS)
+  readonly #songs = new ColumnsBuilder(STAGED_SONGS)
   readonly #eventParts: EventPart[] = []
   readonly #songParts: StagedPart[] = []
   readonly #wholeSources = new Set<string>()
@@ -57,7 +58,7 @@ export class Stager {
   }
 
   async #stageRecords<Item extends object>(
-    held: (Item & Origin)[],
+    held: { append(rows: (Item & Origin)[]): unknown },
     source: string,
     batches: AsyncIterable<Batch<Item>>,
   ): Promise<Tally> {
@@ -73,13 +74,13 @@ export class Stager {
     let position = 0
     for await (const { records, rejections, unknownKeys, bytes } of batches) {
       if (tally.bytes > 0 && clock.now() >= deadline) return { ...tally, isCutShort: true }
-      for (const record of records) {
-        // In place, to spare a copy of every record.
-        const row = record as Item & Origin
+      // In place, to spare a copy of every record.
+      const rows = records as (Item & Origin)[]
+      for (const row of rows) {
         row.source = source
         row.position = position++
-        held.push(row)
       }
+      held.append(rows)
       tally.read += records.length + rejections.length
       tally.rejected += rejections.length
       tally.rejections.push(...rejections.slice(0, KEPT_REJECTIONS_PER_FILE - tally.rejections.length))
@@ -94,16 +95,20 @@ export class Stager {
 
   #isFull(): boolean {
     const { partRows, partBytes } = this.#pipeline.limits
-    return this.#events.length + this.#songs.length >= partRows || this.#heldBytes >= partBytes
+    return this.#events.rows + this.#songs.rows >= partRows || this.#heldBytes >= partBytes
   }
 
   async #flush(): Promise<void> {
     this.#heldBytes = 0
-    const days = groupBy(this.#events.splice(0), (event) => event.ts - (event.ts % DAY_MS))
-    const parts = await mapInParallel(days, ([midnight, events]) =>
-      writeEventPart(this.#writer, dayOf(midnight), toColumns(STAGED_EVENTS, events)),
-    )
-    for (const part of parts) this.#eventParts.push(part)
-    if (this.#songs.length > 0) this.#songParts.push(await writeSongPart(this.#writer, this.#songs.splice(0)))
+    for (const part of await this.#writeEvents(this.#events.take())) this.#eventParts.push(part)
+    if (this.#songs.rows > 0) this.#songParts.push(await writeSongPart(this.#writer, this.#songs.take()))
+  }
+
+  #writeEvents(events: StagedEvents): Promise<EventPart[]> {
+    const days = groupBy(rowsWhere(events), (row) => Math.floor(at(events.ts, row) / DAY_MS))
+    return mapInParallel(days, ([day, rows]) => {
+      const own = days.size === 1 ? events : takeRows(STAGED_EVENTS, events, rows)
+      return writeEventPart(this.#writer, dayOf(day * DAY_MS), own)
+    })
   }
 }

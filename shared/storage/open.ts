@@ -19,6 +19,6 @@ async function openBucket(url: string): Promise<Store> {
   // Not parsed as a URL: in a prefix, `%`, `?` and `#` stand for themselves.
   const [bucket, ...prefix] = url.slice('s3://'.length).split('/')
   if (!bucket) throw new UsageError(`"${url}" names no bucket. Write s3://bucket or s3://bucket/prefix.`)
-  const [{ S3Store }, { createS3Client }] = await Promise.all([import('./s3.ts'), import('./s3-client.ts')])
+  const [{ S3Store }, { createS3Client }] = await Promise.all([import('./s3.ts'), import('./s3/client.ts')])
   return new S3Store(createS3Client(), bucket, prefix.join('/'))
 }

@@ -15,7 +15,10 @@ export interface WholeObject {
 
 export interface StreamedObject {
   version: string
-  /** Gives exactly that version's bytes or throws: never a short or mixed file. Iterate it once. */
+  /**
+   * Gives exactly that version's bytes or throws: never a short or mixed file. Iterate it once. Each chunk is
+   * valid only until the next is asked for.
+   */
   chunks: AsyncIterable<Uint8Array>
 }
 

@@ -21,6 +21,7 @@ const SQL_TYPES: Record<WarehouseType, string> = {
   text: 'VARCHAR',
   int32: 'INTEGER',
   int64: 'BIGINT',
+  id: 'BIGINT',
   double: 'DOUBLE',
   timestamp: 'TIMESTAMP',
   time: 'TIME',

@@ -4,11 +4,12 @@ import { DuckDBInstance } from '@duckdb/node-api'
 import fc from 'fast-check'
 import { parquetWriteBuffer } from 'hyparquet-writer'
 import { expect, test } from 'vitest'
-import { toColumns, toRows } from '../../shared/model/columns.ts'
+import { concatRows, countRows, rowsWhere, takeRows } from '../../shared/model/columns.ts'
+import { toColumns, toRows } from '../../shared/model/rows.ts'
 import { optional, required } from '../../shared/model/schema.ts'
 import { decodeParquet } from '../../shared/parquet/decode.ts'
 import { encodeParquet } from '../../shared/parquet/encode.ts'
-import { PARQUET_TYPES } from '../../shared/parquet/types.ts'
+import { PARQUET_TYPES } from '../../shared/parquet/metadata.ts'
 import { mapValues } from '../support/model.ts'
 import { tempFolder } from '../support/temp.ts'
 
@@ -16,7 +17,8 @@ const VALUES = {
   text: fc.oneof(fc.string(), fc.string({ unit: 'binary', maxLength: 200 })),
   boolean: fc.boolean(),
   int32: fc.integer(),
-  int64: fc.bigInt({ min: -(2n ** 63n), max: 2n ** 63n - 1n }),
+  int64: fc.maxSafeInteger(),
+  id: fc.bigInt({ min: -(2n ** 63n), max: 2n ** 63n - 1n }),
   double: fc.double({ noNaN: true }).map((number) => number + 0),
   timestamp: fc.integer({ min: -(2 ** 42), max: 2 ** 42 }),
 }
@@ -24,7 +26,7 @@ const VALUES = {
 const SCHEMA = Object.fromEntries(
   Object.keys(VALUES).flatMap((type) => [
     [`required_${type}`, required(type)],
-    [`optional_${type}`, optional(type)],
+    ...(type === 'id' ? [] : [[`optional_${type}`, optional(type)]]),
   ]),
 )
 
@@ -40,7 +42,7 @@ function anyColumn({ type, required }, length) {
 const anyRows = fc
   .integer({ min: 0, max: 70 })
   .chain((length) => fc.record(mapValues(SCHEMA, (column) => anyColumn(column, length))))
-  .map((columns) => toRows(SCHEMA, columns))
+  .map((columns) => columns.required_id.map((_, row) => mapValues(columns, (values) => values[row])))
 
 const encode = (rows, schema = SCHEMA) => encodeParquet(schema, toColumns(schema, rows))
 const decode = (bytes, schema = SCHEMA) => toRows(schema, decodeParquet(schema, bytes))
@@ -55,7 +57,8 @@ async function queryFile(folder, bytes, sql) {
 
 const READ_ALL = `
   SELECT * REPLACE (epoch_ms(required_timestamp)::DOUBLE AS required_timestamp,
-    epoch_ms(optional_timestamp)::DOUBLE AS optional_timestamp) FROM read_parquet($1)`
+    epoch_ms(optional_timestamp)::DOUBLE AS optional_timestamp,
+    required_int64::DOUBLE AS required_int64, optional_int64::DOUBLE AS optional_int64) FROM read_parquet($1)`
 
 test('DuckDB and our reader both get back whatever was written', async () => {
   const folder = tempFolder()
@@ -81,7 +84,13 @@ test.each(['PLAIN', 'RLE_DICTIONARY'])(
       fc.property(anyRows, (rows) => {
         const buffer = parquetWriteBuffer({
           schema: [{ name: 'root', num_children: columns.length }, ...columns],
-          columnData: columns.map(({ name }) => ({ name, encoding, data: rows.map((row) => row[name]) })),
+          columnData: columns.map(({ name }) => ({
+            name,
+            encoding,
+            data: rows.map(({ [name]: value }) =>
+              name.endsWith('int64') && value !== null ? BigInt(value) : value,
+            ),
+          })),
           rowGroupSize: 30,
           pageSize: 40,
         })
@@ -93,7 +102,7 @@ test.each(['PLAIN', 'RLE_DICTIONARY'])(
 )
 
 test('a big file has several row groups, each with its own dictionary and bounds', async () => {
-  const schema = { id: required('int64'), title: optional('text') }
+  const schema = { id: required('id'), title: optional('text') }
   const rows = Array.from({ length: 300_000 }, (_, i) => ({
     id: BigInt(i - 5) * 2n ** 33n,
     title: i % 7 === 0 ? null : `Süß ${i % 2 ? i : 0}`,
@@ -115,14 +124,21 @@ test('a big file has several row groups, each with its own dictionary and bounds
   )
 })
 
-test('a number and a bigint of one value give the same bytes', () => {
-  const schema = { id: optional('int64') }
-  const ids = [0, -1, null, 2 ** 31, -(2 ** 32) - 1, Number.MAX_SAFE_INTEGER, Number.MIN_SAFE_INTEGER]
-  expect(encodeParquet(schema, { id: ids })).toEqual(
-    encodeParquet(schema, { id: ids.map((id) => (id === null ? null : BigInt(id))) }),
+test('the bytes depend on the rows alone, however their columns came together', () => {
+  fc.assert(
+    fc.property(anyRows, fc.nat(70), (rows, cut) => {
+      const parts = [rows.slice(cut), rows, rows.slice(0, cut)].map((part) =>
+        decodeParquet(SCHEMA, encode(part)),
+      )
+      const all = concatRows(SCHEMA, parts)
+      const [tail, whole] = parts.map(countRows)
+      const wanted = [...rowsWhere(all).slice(tail + whole), ...rowsWhere(all).slice(0, tail)]
+      expect(encodeParquet(SCHEMA, takeRows(SCHEMA, all, wanted))).toEqual(encode(rows))
+    }),
+    { numRuns: 100, seed: 1 },
   )
 })
 
 test('a null in a required column is refused', () => {
-  expect(() => encodeParquet({ id: required('text') }, { id: ['a', null] })).toThrow('id must not hold null')
+  expect(() => encode([{ id: 'a' }, { id: null }], { id: required('text') })).toThrow('id must not hold null')
 })

@@ -4,6 +4,7 @@ import { Layouts } from '../../shared/raw/layouts.ts'
 import { LIMITS } from '../../shared/raw/limits.ts'
 import { parseScanned } from '../../shared/raw/parse.ts'
 import { scanObject } from '../../shared/raw/scan.ts'
+import { Token } from '../../shared/raw/values.ts'
 
 // The fast path against JSON.parse. One `Layouts` serves each test, so that what it remembers is put to use.
 
@@ -18,7 +19,9 @@ function taught(...lessons) {
   return (text, limit = Number.POSITIVE_INFINITY) => {
     const bytes = Buffer.from(text)
     const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
-    return layouts.read({ view, bytes: bytes.toString('latin1') }, 0, Math.min(limit, bytes.length))
+    const found = layouts.read({ view, buffer: bytes }, 0, Math.min(limit, bytes.length))
+    const values = found?.values.map((value) => (value instanceof Token ? value.value : value))
+    return found && { keys: found.keys, values, end: found.end }
   }
 }
 

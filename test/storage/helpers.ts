@@ -14,7 +14,9 @@ export async function keysOf(store: Store, prefix = '') {
 
 export async function drain(object: StreamedObject | null) {
   if (!object) throw new Error('The object does not exist')
-  return Buffer.concat(await collect(object.chunks))
+  const copies: Buffer[] = []
+  for await (const chunk of object.chunks) copies.push(Buffer.from(chunk))
+  return Buffer.concat(copies)
 }
 
 /** Each object holds its own key. */

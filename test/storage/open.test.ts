@@ -3,7 +3,7 @@ import { CreateBucketCommand } from '@aws-sdk/client-s3'
 import { afterEach, expect, it, onTestFinished, vi } from 'vitest'
 import { UsageError } from '../../shared/errors.ts'
 import { isS3Url, openStore } from '../../shared/storage/open.ts'
-import { createS3Client } from '../../shared/storage/s3-client.ts'
+import { createS3Client } from '../../shared/storage/s3/client.ts'
 import { startS3Server } from '../support/s3-server.ts'
 import { keysOf, putAll } from './helpers.ts'
 

@@ -1,12 +1,12 @@
 import { groupBy } from '../../collections.ts'
-import { mapInParallel } from '../../concurrency.ts'
+import { mapInParallel, REQUESTS_IN_FLIGHT } from '../../concurrency.ts'
 import { ConflictError } from '../../errors.ts'
 import { bookCheck, finishCheck, SETTLING_MS } from '../../lake/checks.ts'
 import { digest, digestIn, readFile, readRows } from '../../lake/files.ts'
 import { isPublishOwed, updateHead } from '../../lake/head.ts'
 import { leaseOf } from '../../lake/lease.ts'
 import type { WorkNote } from '../../lake/work.ts'
-import { toColumns } from '../../model/columns.ts'
+import { toColumns } from '../../model/rows.ts'
 import { omit } from '../../model/schema.ts'
 import { type Row, TABLES } from '../../model/tables.ts'
 import { encodeParquet } from '../../parquet/encode.ts'
@@ -16,6 +16,8 @@ import { holdLease, type Run } from '../run.ts'
 import { type Content, type Edit, REMOVALS, WRITES } from './edits.ts'
 
 const MAX_ATTEMPTS = 5
+/** They are tiny, so they may take nearly all of the SDK's 50 sockets. */
+const SONG_FILES_IN_FLIGHT = 48
 
 const SONG_COLUMNS = {
   artist: omit(TABLES.songs, 'year', 'artist_id'),
@@ -73,10 +75,11 @@ async function applyEdits(pipeline: Pipeline, run: Run, edits: readonly Edit[]):
   )
   for (const [key, own] of byYear) {
     const songs = key ? await readRows(lake, TABLES.songs, { key }) : []
-    await mapInParallel(own, async (edit) => {
+    const apply = async (edit: Edit): Promise<void> => {
       const wasNeeded = await applyEdit(pipeline, run, edit, songs)
       if (wasNeeded && edit.isRepair) repaired.push(edit.key)
-    })
+    }
+    await mapInParallel(own, apply, key ? SONG_FILES_IN_FLIGHT : REQUESTS_IN_FLIGHT)
   }
   return { repaired }
 }

@@ -42,8 +42,9 @@ function* readVersion(path: string, stats: BigIntStats, chunkBytes: number): Gen
   const fd = unlessMissing(() => openSync(path, 'r'))
   if (fd === null) throw changed(path)
   try {
+    const memory = new Uint8Array(Math.min(Number(stats.size), chunkBytes))
     for (let left = Number(stats.size); left > 0; left -= chunkBytes) {
-      const chunk = new Uint8Array(Math.min(left, chunkBytes))
+      const chunk = memory.subarray(0, left)
       if (!fill(fd, chunk) || versionOf(fstatSync(fd, { bigint: true })) !== version) throw changed(path)
       yield chunk
     }

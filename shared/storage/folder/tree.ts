@@ -1,5 +1,6 @@
 import { closeSync, existsSync, fsync, mkdirSync, openSync, rmdirSync } from 'node:fs'
 import { dirname } from 'node:path'
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { promisify } from 'node:util'
 import { hasCode, unlessMissing } from './stats.ts'
 
@@ -27,8 +28,25 @@ export function removeEmptyFolders(root: string, folder: string): string {
   return removeEmptyFolders(root, dirname(folder))
 }
 
-/** A new, renamed or deleted name survives a power cut only once its folder is synced. */
-export async function syncFolder(folder: string): Promise<void> {
+/** The syncs that have yet to start, by folder. */
+const waitingSyncs = new Map<string, Promise<void>>()
+
+/**
+ * A new, renamed or deleted name survives a power cut only once its folder is synced. The writes of one turn
+ * of the event loop share a sync.
+ */
+export function syncFolder(folder: string): Promise<void> {
+  const sync =
+    waitingSyncs.get(folder) ??
+    nextTurn().then(() => {
+      waitingSyncs.delete(folder)
+      return flushFolder(folder)
+    })
+  waitingSyncs.set(folder, sync)
+  return sync
+}
+
+async function flushFolder(folder: string): Promise<void> {
   if (process.platform === 'win32') return
   const fd = unlessMissing(() => openSync(folder, 'r'))
   if (fd === null) return

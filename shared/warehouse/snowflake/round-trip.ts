@@ -18,7 +18,7 @@ const PROBE: Row<'songplays'> = {
   level: 'paid',
   song_id: 'S1',
   artist_id: 'A1',
-  session_id: 42n,
+  session_id: 42,
   location: '\\N',
   user_agent: null,
   song_title: 'Déjà 🎵',

@@ -12,6 +12,7 @@ export const SQL_TYPES: Record<WarehouseType, string> = {
   text: 'VARCHAR',
   int32: 'NUMBER(38,0)',
   int64: 'NUMBER(38,0)',
+  id: 'NUMBER(38,0)',
   double: 'FLOAT',
   timestamp: 'TIMESTAMP_NTZ(9)',
   time: 'TIME(9)',

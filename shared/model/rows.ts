@@ -1,0 +1,115 @@
+import {
+  type Columns,
+  concatRows,
+  countRows,
+  mapColumns,
+  type Numbers,
+  numberAt,
+  type Texts,
+  textAt,
+  type Vector,
+} from './columns.ts'
+import type { ColumnType, RowOf, Schema } from './schema.ts'
+
+/** Fewer rows are not worth a typed array for each column. */
+const MIN_PART_ROWS = 256
+
+type AnyRow = Record<string, unknown>
+
+/** Gives each distinct text a code. */
+class TextCoder {
+  readonly values: (string | null)[] = [null]
+  readonly #codes = new Map<string, number>()
+
+  codeOf(text: string | null): number {
+    if (text === null) return 0
+    let code = this.#codes.get(text)
+    if (code === undefined) {
+      code = this.values.push(text) - 1
+      this.#codes.set(text, code)
+    }
+    return code
+  }
+}
+
+/** Turns rows into columns as they come, so that their objects are short-lived. */
+export class ColumnsBuilder<S extends Schema> {
+  rows = 0
+  readonly #schema: S
+  #coders: Record<string, TextCoder> = {}
+  readonly #waiting: RowOf<S>[] = []
+  readonly #parts: Columns<S>[] = []
+
+  constructor(schema: S) {
+    this.#schema = schema
+  }
+
+  append(rows: readonly RowOf<S>[]): this {
+    for (const row of rows) this.#waiting.push(row)
+    this.rows += rows.length
+    if (this.#waiting.length >= MIN_PART_ROWS) this.#convert()
+    return this
+  }
+
+  /** Hands over what it holds, and starts afresh. */
+  take(): Columns<S> {
+    this.#convert()
+    this.rows = 0
+    this.#coders = {}
+    return concatRows(this.#schema, this.#parts.splice(0))
+  }
+
+  #convert(): void {
+    const rows = this.#waiting.splice(0)
+    if (rows.length > 0)
+      this.#parts.push(mapColumns(this.#schema, (name, type) => this.#vectorOf(rows, name, type)))
+  }
+
+  #vectorOf(rows: readonly AnyRow[], name: string, type: ColumnType): Vector {
+    if (type === 'id') return BigInt64Array.from(rows, (row) => row[name] as bigint)
+    if (type !== 'text') return collectNumbers(rows, name)
+    this.#coders[name] ??= new TextCoder()
+    return collectTexts(rows, name, this.#coders[name])
+  }
+}
+
+function collectNumbers(rows: readonly AnyRow[], name: string): Numbers {
+  const numbers = new Float64Array(rows.length)
+  // Storing turns a boolean into 0 or 1.
+  for (let i = 0; i < rows.length; i++) numbers[i] = ((rows[i] as AnyRow)[name] ?? Number.NaN) as number
+  return numbers
+}
+
+function collectTexts(rows: readonly AnyRow[], name: string, coder: TextCoder): Texts {
+  const codes = new Int32Array(rows.length)
+  for (let i = 0; i < rows.length; i++) codes[i] = coder.codeOf((rows[i] as AnyRow)[name] as string | null)
+  return { codes, values: coder.values, isDistinct: true }
+}
+
+export function toColumns<S extends Schema>(schema: S, rows: readonly RowOf<S>[]): Columns<S> {
+  return new ColumnsBuilder(schema).append(rows).take()
+}
+
+export function toRows<S extends Schema>(schema: S, columns: Columns<S>): RowOf<S>[] {
+  const fields = Object.entries(schema).map(([name, { type }]) => ({
+    name,
+    type,
+    vector: columns[name] as Vector,
+  }))
+  // Copies of one blank row share a shape, which keeps every later pass over them fast.
+  const blank: AnyRow = Object.fromEntries(fields.map(({ name }) => [name, null]))
+  const rows: AnyRow[] = []
+  for (let i = 0, end = countRows(columns); i < end; i++) {
+    const row = { ...blank }
+    for (const { name, type, vector } of fields) row[name] = valueAt(type, vector, i)
+    rows.push(row)
+  }
+  return rows as RowOf<S>[]
+}
+
+function valueAt(type: ColumnType, vector: Vector, row: number): unknown {
+  if (type === 'text') return textAt(vector as Texts, row)
+  if (type === 'id') return (vector as BigInt64Array)[row]
+  const number = numberAt(vector as Numbers, row)
+  return type === 'boolean' && number !== null ? number === 1 : number
+}
