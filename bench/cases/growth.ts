@@ -3,11 +3,11 @@ import { checkAgreement } from '../support/agreement.ts'
 import type { Bench } from '../support/bench.ts'
 import { build, duckDb } from '../support/contenders.ts'
 import { describeSet, MILLION, TEN_MILLION } from '../support/data.ts'
-import { addDays, dayAfterThirty, millionByDuckDb, millionLake, tenMillionLake } from '../support/lakes.ts'
+import { addDays, dayAfterThirty, millionBuilds, millionLake, tenMillionLake } from '../support/lakes.ts'
 import { atMost, barTable, megabytes, table, timingTable } from '../support/report.ts'
 
 export async function nextDay(bench: Bench): Promise<string[]> {
-  const rebuild = (await millionByDuckDb(bench)).timing
+  const rebuild = (await millionBuilds(bench)).duckDb.timing
   const day = (await dayAfterThirty(bench)).timing
   const grown = await millionLake(bench)
   await checkAgreement(grown.lake, (await build(bench, duckDb, grown, 1)).lake)

@@ -2,9 +2,18 @@ import { rmSync } from 'node:fs'
 import { warehousePath } from '../../cli/warehouse-path.ts'
 import { checkAgreement } from '../support/agreement.ts'
 import type { Bench } from '../support/bench.ts'
-import { type Build, build, duckDb, type Job, pipeline, spark, sparkify } from '../support/contenders.ts'
+import {
+  type Build,
+  build,
+  buildInTurn,
+  duckDb,
+  type Job,
+  pipeline,
+  spark,
+  sparkify,
+} from '../support/contenders.ts'
 import { describeSet, MILLION, realData } from '../support/data.ts'
-import { millionByDuckDb, millionLake } from '../support/lakes.ts'
+import { millionBuilds } from '../support/lakes.ts'
 import { measure, repeat, type Timing } from '../support/measure.ts'
 import { atLeast, atMost, barTable, timingTable } from '../support/report.ts'
 
@@ -13,8 +22,8 @@ export async function realSet(bench: Bench): Promise<string[]> {
   if (!raw) return ['Skipped: set SPARKIFY_DATA to a folder with full.tar.gz.']
   const input = { raw, layout: 'artist' } as const
 
-  const ours = await build(bench, pipeline, input)
-  const byDuckDb = await agreeing(ours, await build(bench, duckDb, input))
+  const { pipeline: ours, duckDb: theirs } = await buildInTurn(bench, { pipeline, duckDb }, input)
+  const byDuckDb = await agreeing(ours, theirs)
   const bySpark = await agreeing(ours, await build(bench, spark, input, bench.slowRepeats))
   return [
     'The full real set, with songs by year and artist. The three outputs agree.',
@@ -27,8 +36,8 @@ export async function realSet(bench: Bench): Promise<string[]> {
 }
 
 export async function million(bench: Bench): Promise<string[]> {
-  const ours = await millionLake(bench)
-  const byDuckDb = await agreeing(ours, await millionByDuckDb(bench))
+  const { pipeline: ours, duckDb: theirs } = await millionBuilds(bench)
+  const byDuckDb = await agreeing(ours, theirs)
   const bySpark = await agreeing(ours, await build(bench, spark, ours, bench.slowRepeats))
   const load = await loadWarehouse(bench, ours)
   return [
@@ -44,7 +53,6 @@ export async function million(bench: Bench): Promise<string[]> {
 /** A peer's timing counts only if it built the same tables. */
 async function agreeing(ours: Build, theirs: Build): Promise<Timing> {
   await checkAgreement(ours.lake, theirs.lake)
-  rmSync(theirs.lake, { recursive: true })
   return theirs.timing
 }
 

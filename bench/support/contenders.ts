@@ -1,8 +1,9 @@
-import { rmSync } from 'node:fs'
+import { execFileSync } from 'node:child_process'
+import { append } from '../../shared/collections.ts'
 import type { SongsLayout } from '../../shared/model/tables.ts'
 import { type Bench, newFolder } from './bench.ts'
 import { installSpark } from './install-spark.ts'
-import { measure, type Program, repeat, type Timing } from './measure.ts'
+import { measure, mediansOf, type Program, type Timing, type Usage } from './measure.ts'
 import { fromRoot } from './paths.ts'
 
 export interface Job {
@@ -38,17 +39,35 @@ export function spark({ raw, lake, layout }: Job): Program {
   }
 }
 
-/** Builds a lake from nothing several times, and keeps the last. */
+/**
+ * Has each contender build a lake from nothing several times, and returns their last. They take turns, so that
+ * a slow spell of the machine falls on all alike. No lake is deleted meanwhile, which would slow the next run.
+ */
+export async function buildInTurn<Name extends string>(
+  bench: Bench,
+  contenders: Record<Name, Contender>,
+  { raw, layout }: Omit<Job, 'lake'>,
+  runs = bench.repeats,
+): Promise<Record<Name, Build>> {
+  const usages = new Map<string, Usage[]>()
+  const builds: Record<string, Build> = {}
+  for (let run = 0; run < runs; run++) {
+    for (const [name, contender] of Object.entries<Contender>(contenders)) {
+      const job = { raw, layout, lake: newFolder(bench) }
+      // Or this run would wait for the disk on behalf of the last, which may not have flushed its output.
+      execFileSync('sync')
+      append(usages, name, await measure(contender(job)))
+      builds[name] = { ...job, timing: mediansOf(usages.get(name) ?? []) }
+    }
+  }
+  return builds as Record<Name, Build>
+}
+
 export async function build(
   bench: Bench,
   contender: Contender,
-  { raw, layout }: Omit<Job, 'lake'>,
-  runs = bench.repeats,
+  job: Omit<Job, 'lake'>,
+  runs: number,
 ): Promise<Build> {
-  const job = { raw, layout, lake: newFolder(bench) }
-  const timing = await repeat(runs, () => {
-    rmSync(job.lake, { recursive: true })
-    return measure(contender(job))
-  })
-  return { ...job, timing }
+  return (await buildInTurn(bench, { contender }, job, runs)).contender
 }

@@ -1,6 +1,6 @@
 import { runOver } from '../steps/in-process.ts'
 import { type Bench, shared } from './bench.ts'
-import { type Build, build, duckDb, type Job, pipeline } from './contenders.ts'
+import { type Build, build, buildInTurn, duckDb, type Job, pipeline } from './contenders.ts'
 import { addLogs, type DataSet, generated, laterDay, MILLION, TEN_MILLION, workingCopy } from './data.ts'
 import { measure, repeat, type Timing } from './measure.ts'
 import { Network } from './network.ts'
@@ -12,10 +12,12 @@ export interface AddedDay {
 }
 
 // Several cases measure or extend these, so each is made once.
-export const millionLake = shared((bench) => buildLake(bench, MILLION, bench.repeats))
-export const tenMillionLake = shared((bench) => buildLake(bench, TEN_MILLION, bench.slowRepeats))
-export const millionByDuckDb = shared(async (bench) =>
-  build(bench, duckDb, { raw: await generated(bench, MILLION), layout: 'year' }),
+export const millionBuilds = shared(async (bench) =>
+  buildInTurn(bench, { pipeline, duckDb }, await inputOf(bench, MILLION)),
+)
+export const millionLake = async (bench: Bench): Promise<Build> => (await millionBuilds(bench)).pipeline
+export const tenMillionLake = shared(async (bench) =>
+  build(bench, pipeline, await inputOf(bench, TEN_MILLION), bench.slowRepeats),
 )
 export const dayAfterThirty = shared(async (bench) => addDays(bench, await millionLake(bench)))
 
@@ -32,7 +34,6 @@ export async function addDays(bench: Bench, job: Job): Promise<AddedDay> {
   return { timing, requests: network.requests, bytesRead: network.bytesRead }
 }
 
-async function buildLake(bench: Bench, set: DataSet, runs: number): Promise<Build> {
-  const raw = workingCopy(bench, await generated(bench, set))
-  return build(bench, pipeline, { raw, layout: 'year' }, runs)
+async function inputOf(bench: Bench, set: DataSet): Promise<Omit<Job, 'lake'>> {
+  return { raw: workingCopy(bench, await generated(bench, set)), layout: 'year' }
 }

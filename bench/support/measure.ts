@@ -56,9 +56,13 @@ export interface Timing extends Usage {
 export async function repeat(runs: number, run: (index: number) => Promise<Usage>): Promise<Timing> {
   const usages: Usage[] = []
   for (let index = 0; index < runs; index++) usages.push(await run(index))
+  return mediansOf(usages)
+}
+
+export function mediansOf(usages: readonly Usage[]): Timing {
   const medianOf = (figure: keyof Usage): number => median(usages.map((usage) => usage[figure]))
   return {
-    runs,
+    runs: usages.length,
     seconds: medianOf('seconds'),
     cpuSeconds: medianOf('cpuSeconds'),
     megabytes: medianOf('megabytes'),
