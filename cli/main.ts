@@ -7,6 +7,9 @@ import { createProgram } from './program.ts'
 const FAILED = 1
 const WRONG_USAGE = 2
 
+// The SDK's notice about its future releases is for maintainers: this one is pinned.
+process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true'
+
 // A reader such as `head` may leave before the results end.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   if (error.code !== 'EPIPE') throw error

@@ -1,3 +1,4 @@
+import { createRequire } from 'node:module'
 import { Command, InvalidArgumentError, Option } from 'commander'
 import { DEFAULT_STACK_NAME } from '../shared/aws/stack.ts'
 import { isDay } from '../shared/model/calendar.ts'
@@ -7,6 +8,7 @@ import { SONGS_LAYOUTS } from '../shared/model/tables.ts'
 export function createProgram(): Command {
   const program = new Command('sparkify')
     .description('Turns song and event JSON into a Parquet lake and a star-schema warehouse.')
+    .version(createRequire(import.meta.url)('#package').version)
     .showHelpAfterError('Add --help for usage.')
     .exitOverride()
   addRun(program)

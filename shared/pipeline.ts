@@ -26,6 +26,8 @@ export const DEFAULT_LIMITS = {
   retentionMs: 7 * 24 * 3_600_000,
 }
 
+export const MAX_RETENTION_DAYS = 3650
+
 export type Limits = typeof DEFAULT_LIMITS
 
 export interface Clock {

@@ -2,12 +2,14 @@ import { existsSync } from 'node:fs'
 import { mkdir, mkdtemp, rm, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { dirname, join, resolve } from 'node:path'
+import { PipelineError } from '../../shared/errors.ts'
 import type { Commit } from '../../shared/lake/commit.ts'
 import { currentRejections, type FileRejections } from '../../shared/lake/rejects.ts'
 import { fill } from '../../shared/steps/load.ts'
 import type { Store } from '../../shared/storage/store.ts'
 import { DuckDbWarehouse } from '../../shared/warehouse/duckdb.ts'
 import { openLake } from '../open-lake.ts'
+import { warn } from '../output/text.ts'
 import { type Figures, readFigures } from '../report/figures.ts'
 import { renderPage } from '../report/page.ts'
 import { warehousePath } from '../warehouse-path.ts'
@@ -26,7 +28,11 @@ export async function reportCommand({ out, file }: { out: string; file: string }
 
 async function figuresIfLoaded(lake: Store, path: string, commit: string): Promise<Figures | null> {
   if (!existsSync(path)) return null
-  const warehouse = await DuckDbWarehouse.open(path, lake, 'READ_ONLY')
+  const warehouse = await DuckDbWarehouse.open(path, lake, 'READ_ONLY').catch((error) => {
+    if (!(error instanceof PipelineError)) throw error
+    warn(`Reading the lake, since the warehouse did not open. ${error.message}`)
+  })
+  if (!warehouse) return null
   try {
     return (await warehouse.heldCommit()) === commit ? await readFigures(warehouse.connection) : null
   } finally {

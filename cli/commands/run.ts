@@ -3,7 +3,7 @@ import { runPipeline } from '../../shared/flow.ts'
 import { currentCommit } from '../../shared/lake/head.ts'
 import { DAY_MS } from '../../shared/model/calendar.ts'
 import type { SongsLayout } from '../../shared/model/tables.ts'
-import { DEFAULT_LIMITS, type Limits, type Pipeline } from '../../shared/pipeline.ts'
+import { DEFAULT_LIMITS, type Limits, MAX_RETENTION_DAYS, type Pipeline } from '../../shared/pipeline.ts'
 import { describeMissingRawFiles, hasRawFiles, rawFolders } from '../../shared/raw/folders.ts'
 import type { RunRequest } from '../../shared/steps/run.ts'
 import type { RunSummary } from '../../shared/steps/summary.ts'
@@ -14,7 +14,6 @@ import { formatSummary } from '../run/summary.ts'
 import { chooseWarehouse, type WarehouseOptions } from '../run/warehouse.ts'
 import { watchRawFiles } from '../run/watch.ts'
 
-const MAX_RETENTION_DAYS = 3650
 /** In a chain of commits, the first could need a damaged staged file that only a later one replaces. */
 const ONE_COMMIT = { commitFiles: Number.POSITIVE_INFINITY, commitReceipts: Number.POSITIVE_INFINITY }
 

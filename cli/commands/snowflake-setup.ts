@@ -31,10 +31,31 @@ export async function setupCommand(options: SetupOptions): Promise<void> {
   const json = JSON.stringify({ ...settings, stageTrust }, null, 2)
   if (options.save) await writeFile(file, `${json}\n`)
   console.log(json)
-  console.error(`Snowflake is set up. These settings ${options.save ? 'are now in' : 'belong in'} ${file}. Next:
-  1. Run \`npx cdk deploy\`, so that the stage's role trusts Snowflake and runs end with the load.
-  2. Run \`sparkify snowflake check\`.
-  3. Start an execution with {"reload": true}, which loads all that the lake holds.`)
+  console.error(
+    `Snowflake is set up. These settings ${options.save ? 'are now in' : 'belong in'} ${file}. Next:`,
+  )
+  for (const [i, step] of nextSteps(options).entries()) console.error(`  ${i + 1}. ${step}`)
+}
+
+/** For the stack and the settings file that the command was given. */
+export function nextSteps({ stack, out, stageRole, snowflake }: TargetOptions & AccessOptions): string[] {
+  const flag = snowflake ? ` --snowflake ${snowflake}` : ''
+  const check = `Run \`sparkify snowflake check${flag}\`.`
+  if (out && stageRole && !stack) {
+    return [
+      `Let ${stageRole} trust the user and the external id in stageTrust: deploy your app with these settings, or edit the role.`,
+      check,
+      `Start an execution with {"reload": true}, or run \`sparkify run RAW --out ${out} --warehouse snowflake${flag}\`.`,
+    ]
+  }
+  const context = Object.entries({ stackName: stack, snowflake }).flatMap(([name, value]) =>
+    value ? ` -c sparkify:${name}=${value}` : [],
+  )
+  return [
+    `Run \`npx cdk deploy${context.join('')}\`, so that the stage's role trusts Snowflake and runs end with the load.`,
+    check,
+    'Start an execution with {"reload": true}, which loads all that the lake holds.',
+  ]
 }
 
 async function printSql(options: SetupOptions): Promise<void> {

@@ -1,5 +1,5 @@
 import { UsageError } from '../../shared/errors.ts'
-import { DAY_MS, isDay } from '../../shared/model/calendar.ts'
+import { DAY_MS, EVENT_SPAN, encloses, isDay } from '../../shared/model/calendar.ts'
 
 export interface GenerateOptions {
   events: number
@@ -35,7 +35,7 @@ function checkWhole(name: string, value: number, least: number, most: number): v
 function checkPeriod({ start, days }: GenerateOptions): void {
   if (!isDay(start)) throw new UsageError(`The start must be a day like 2018-11-01, not "${start}"`)
   const from = Date.parse(start)
-  if (from < Date.UTC(2000, 0) || from + days * DAY_MS > Date.UTC(2100, 0)) {
+  if (!encloses(EVENT_SPAN, { start: from, end: from + days * DAY_MS })) {
     throw new UsageError('The days must lie in the years 2000 to 2099: the pipeline rejects other events')
   }
 }

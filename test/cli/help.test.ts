@@ -36,3 +36,8 @@ test.each(COMMANDS)('the manual has every flag of $name', ({ name, command }) =>
   expect(manual).toContain(`sparkify ${name}`)
   expect(command.options.map(({ long }) => long).filter((flag) => !manual.includes(flag))).toEqual([])
 })
+
+test("--version prints the package's", async () => {
+  const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'))
+  expect(await succeed(process.execPath, [BIN, '--version'])).toBe(`${version}\n`)
+})

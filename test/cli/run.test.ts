@@ -9,7 +9,7 @@ import { S3Store } from '../../shared/storage/s3.ts'
 import { BIN, fingerprints, query, ROOT, run, sparkify, start, succeed, workspace } from '../support/cli.ts'
 import { expectedTables, expectedWarehouse } from '../support/model.ts'
 import { readTables, readWarehouse, withoutIds } from '../support/read-tables.ts'
-import { dayOfPlays, jsonLines, play, song } from '../support/records.ts'
+import { DAY, dayOfPlays, jsonLines, play, song } from '../support/records.ts'
 import { startS3Server } from '../support/s3-server.ts'
 
 const FILES = { 'log_data/1.json': dayOfPlays(1), 'song_data/A/s.json': [song()] }
@@ -216,4 +216,20 @@ test("the demo generates data, runs the job and prints the ten most played songs
   expect(plays).toEqual(plays.toSorted((a, b) => b - a))
   expect(readdirSync(join(folder, 'demo/lake/tables'))).toHaveLength(6)
   expect(readFileSync(stdout.trim().split('\n').at(-1), 'utf8')).toContain('Top songs')
+})
+
+test('a run whose check is due restores a deleted file of the tables, and names it', async () => {
+  const { raw, lake } = workspace(FILES)
+  await run(raw, lake)
+  const head = join(lake, 'head.json')
+  const { checks, ...rest } = JSON.parse(readFileSync(head, 'utf8'))
+  writeFileSync(head, JSON.stringify({ ...rest, checks: { ...checks, lastAt: checks.lastAt - DAY } }))
+  const users = join(lake, 'tables/users/users.parquet')
+  const bytes = readFileSync(users)
+  rmSync(users)
+  expect(await sparkify(['run', raw, '--out', lake])).toMatchObject({
+    code: 0,
+    stderr: expect.stringMatching(/^warning: Put right .*: tables\/users\/users.parquet.\n$/),
+  })
+  expect(readFileSync(users)).toEqual(bytes)
 })

@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs'
+import { readFileSync, writeFileSync } from 'node:fs'
 import { hostname } from 'node:os'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
@@ -54,3 +54,15 @@ test.each(['status', 'rejects', 'report'])(
     })
   },
 )
+
+test('a report does without a damaged warehouse, and says so', async () => {
+  const { folder, raw, lake } = workspace({ 'log_data/1.json': dayOfPlays(1) })
+  await run(raw, lake)
+  writeFileSync(join(lake, 'warehouse.duckdb'), 'not a database')
+  const file = join(folder, 'report.html')
+  expect(await sparkify(['report', '--out', lake, '--file', file])).toMatchObject({
+    code: 0,
+    stderr: expect.stringMatching(/^warning: Reading the lake.*If it is damaged, delete it/),
+  })
+  expect(readFileSync(file, 'utf8')).toContain('Low Tide')
+})

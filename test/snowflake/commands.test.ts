@@ -1,6 +1,7 @@
 import { createPublicKey } from 'node:crypto'
 import { readdirSync } from 'node:fs'
 import { expect, onTestFinished, test } from 'vitest'
+import { nextSteps } from '../../cli/commands/snowflake-setup.ts'
 import { dayOfPlays } from '../support/records.ts'
 import { startS3Server } from '../support/s3-server.ts'
 import { ADA, LOADER_ROLE, STAGE_ROLE } from '../support/snowflake/identities.ts'
@@ -86,6 +87,19 @@ test.each([
 ])('"%s" is wrong usage', async (words, message) => {
   const result = await project({ settings }).sparkify(...words.split(' '))
   expect(result).toEqual({ code: 2, stdout: '', stderr: expect.stringMatching(message) })
+})
+
+test('the steps after setup name the stack and the settings that it was given', () => {
+  expect(nextSteps({})[0]).toContain('`npx cdk deploy`')
+  expect(nextSteps({ stack: 'Staging', snowflake: 'staging.json' }).slice(0, 2)).toEqual([
+    expect.stringContaining(
+      '`npx cdk deploy -c sparkify:stackName=Staging -c sparkify:snowflake=staging.json`',
+    ),
+    'Run `sparkify snowflake check --snowflake staging.json`.',
+  ])
+  const withoutStack = nextSteps({ out: 's3://lake', stageRole: 'the-role' }).join()
+  expect(withoutStack).toMatch(/the-role trust.*--out s3:\/\/lake --warehouse snowflake/)
+  expect(withoutStack).not.toContain('cdk')
 })
 
 test('check gives a diagnosis and no stack trace when sign-in is refused, and leaves no log file', async () => {
