@@ -7,6 +7,9 @@ import type { Pipeline } from '../pipeline.ts'
 import type { Store } from '../storage/store.ts'
 import type { Run } from './run.ts'
 
+/** A run deletes from these whatever it does not know, and writes to them only once there is a head. */
+const SWEPT_FOLDERS = ['commits/', 'tables/', 'rejects/', 'data/', 'work/']
+
 export type Claim = { claimed: true } | { claimed: false; holder: Owner }
 
 /** Takes the lake for one run, or says who has it. */
@@ -27,14 +30,14 @@ export async function release({ lake }: Pipeline, run: Run): Promise<{ moreWork:
   return { moreWork: await hasWaitingReceipts(lake) }
 }
 
-/** Starting afresh would drop the rows of a lake that lost its head, or delete another job's output. */
+/** Starting afresh would drop the rows of a lake that lost its head, or delete someone else's files. */
 async function refuseFilesWithoutHead(lake: Store): Promise<void> {
   if ((await readHead(lake)).revision > 0) return
-  const remedies = { 'commits/': 'Restore that, or rebuild the lake.', 'tables/': 'Use an empty folder.' }
-  for (const [prefix, remedy] of Object.entries(remedies)) {
+  for (const prefix of SWEPT_FOLDERS) {
     for await (const { key } of lake.list(prefix)) {
       // A run that started beside this one may have come that far by now.
       if ((await readHead(lake)).revision > 0) return
+      const remedy = prefix === 'commits/' ? 'Restore that, or rebuild the lake.' : 'Use an empty folder.'
       throw new PipelineError(`${lake.location} holds ${key} but no head.json. ${remedy}`)
     }
   }

@@ -110,13 +110,16 @@ test('a lake in a newer format is refused and left as it is', async () => {
   expect(scenario.lake.changed('')).toEqual([])
 })
 
-test("a folder with another job's tables is refused and left as it is", async () => {
-  const scenario = new Scenario()
-  await scenario.upload('log_data/1.json', dayOfPlays(1))
-  await scenario.lake.put('tables/users/part-00000.parquet', Buffer.from('theirs'))
-  await expect(scenario.run()).rejects.toThrow(/part-00000.parquet but no head.json/)
-  expect(scenario.lake.changed('')).toEqual([])
-})
+test.each(['tables/users/part-00000.parquet', 'rejects/2017.csv', 'data/log_data/1.json', 'work/plan.txt'])(
+  "a folder with someone else's %s is refused and left as it is",
+  async (key) => {
+    const scenario = new Scenario()
+    await scenario.upload('log_data/1.json', dayOfPlays(1))
+    await scenario.lake.put(key, Buffer.from('theirs'))
+    await expect(scenario.run()).rejects.toThrow(`${key} but no head.json`)
+    expect(scenario.lake.changed('')).toEqual([])
+  },
+)
 
 // Each of these stands for a bug in a building step: a well-formed file with the wrong rows.
 const FAULTS = [
