@@ -4,6 +4,8 @@ import { Token } from './values.ts'
 const SLOTS = 2 ** 17
 const MEMORY_BYTES = 4 * 2 ** 20
 const MAX_REMEMBERED_BYTES = 512
+/** Longer numbers are left to the scan. Broken records with no comma between them would read as one word. */
+const MAX_WORD_BYTES = 64
 /** A double holds any whole number of this many digits, and dividing two of those rounds correctly. */
 const EXACT_DIGITS = 15
 const POWERS_OF_TEN = Array.from({ length: EXACT_DIGITS + 1 }, (_, exponent) => Number(`1e${exponent}`))
@@ -99,7 +101,8 @@ export class TokenReader {
     const { view } = source
     let hash = 0
     let at = start
-    for (; at < limit && !endsWord(view.getUint8(at)); at++) hash = mix(hash, view.getUint8(at))
+    const stop = Math.min(limit, start + MAX_WORD_BYTES)
+    for (; at < stop && !endsWord(view.getUint8(at)); at++) hash = mix(hash, view.getUint8(at))
     return at > start ? this.#recall(source, start, at, hash) : undefined
   }
 

@@ -1,5 +1,5 @@
 import fc from 'fast-check'
-import { expect, test } from 'vitest'
+import { expect, test, vi } from 'vitest'
 import { Layouts } from '../../shared/raw/layouts.ts'
 import { LIMITS } from '../../shared/raw/limits.ts'
 import { parseScanned } from '../../shared/raw/parse.ts'
@@ -82,4 +82,15 @@ test('keys keep their places, though they are numbers or stand twice', () => {
   const read = taught('{"b":0,"1":0}', '{"a":0,"a":0}')
   expect(read('{"b":1,"1":2}')).toMatchObject({ keys: ['b', '1'], values: [1, 2] })
   expect(read('{"a":1,"a":2}')).toMatchObject({ keys: ['a', 'a'], values: [1, 2] })
+})
+
+test('it gives up early on a value with no end, or every broken record in a run would cost the whole run', () => {
+  const layouts = new Layouts()
+  const scan = scanObject(record(0), 0, LIMITS)
+  layouts.learn(record(0), 0, scan, parseScanned(record(0), 0, scan))
+  const buffer = Buffer.from(`{"a": ${'{"a":x'.repeat(10_000)}`)
+  const view = new DataView(buffer.buffer, buffer.byteOffset, buffer.length)
+  const getUint8 = vi.spyOn(view, 'getUint8')
+  expect(layouts.read({ view, buffer }, 0, buffer.length)).toBeNull()
+  expect(getUint8.mock.calls.length).toBeLessThan(1000)
 })
