@@ -129,6 +129,27 @@ function takeNumbers(numbers: Numbers, rows: Selection): Numbers {
   return taken
 }
 
+/** Rows that were taken share all the texts of those that were left. This lets the others go. */
+export function withoutUnusedTexts<S extends Schema>(schema: S, columns: Columns<S>): Columns<S> {
+  return mapColumns(schema, (name) => {
+    const vector: Vector = columns[name]
+    return isTexts(vector) ? usedTexts(vector) : vector
+  })
+}
+
+function usedTexts({ codes, values, isDistinct }: Texts): Texts {
+  const used: (string | null)[] = [null]
+  const renumbered = new Int32Array(values.length)
+  const newCodes = new Int32Array(codes.length)
+  for (let row = 0; row < codes.length; row++) {
+    const code = at(codes, row)
+    if (code === 0) continue
+    renumbered[code] ||= used.push(values[code] as string) - 1
+    newCodes[row] = at(renumbered, code)
+  }
+  return { codes: newCodes, values: used, isDistinct }
+}
+
 export function concatRows<S extends Schema>(schema: S, parts: readonly Columns<S>[]): Columns<S> {
   return mapColumns(schema, (name, type) =>
     concatVectors(

@@ -22,6 +22,7 @@ import {
   rowsWhere,
   takeRows,
   textAt,
+  withoutUnusedTexts,
 } from '../model/columns.ts'
 import { deduplicate } from '../model/duplicates.ts'
 import { eventOrder, eventRanking } from '../model/events.ts'
@@ -97,7 +98,9 @@ async function readLiveEvents(lake: Store, file: EventPart, span: Span): Promise
     all,
     (row) => contains(span, at(all.ts, row)) && (textAt(all.source, row) as string) in file.sources,
   )
-  return { file, live: rows.length, events: takeRows(STAGED_EVENTS, all, rows) }
+  // A slice may take a few rows from each of a thousand parts, and must not hold all of their texts.
+  const events = withoutUnusedTexts(STAGED_EVENTS, takeRows(STAGED_EVENTS, all, rows))
+  return { file, live: rows.length, events }
 }
 
 function eventsOf(parts: readonly LivePart[]): StagedEvents {

@@ -1,0 +1,21 @@
+import { expect, test, vi } from 'vitest'
+import { buildSongplays } from '../../shared/model/songplays.ts'
+import { DAY, NOV_1, play } from '../support/records.ts'
+import { built } from '../support/scenario.ts'
+
+vi.mock('../../shared/model/songplays.ts', { spy: true })
+
+test('a slice holds the texts of its own events only, though every raw file spans the whole day', async () => {
+  const logOfServer = (server) =>
+    Array.from({ length: 64 }, (_, i) =>
+      play({ ts: NOV_1 + (i * DAY) / 64 + server, song: `Song ${server} ${i >> 1}` }),
+    )
+  const files = { 'log_data/a.json': logOfServer(0), 'log_data/b.json': logOfServer(1) }
+  const scenario = await built(files, { warehouse: false, limits: { batchFiles: 1, sliceRows: 32 } })
+
+  const titles = vi.mocked(buildSongplays).mock.calls.map(([events]) => events.song_title)
+  expect(titles.map(({ codes, values }) => [codes.length, values.length - 1])).toEqual(
+    Array(4).fill([32, 16]),
+  )
+  await scenario.verify()
+})
