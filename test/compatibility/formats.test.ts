@@ -37,6 +37,7 @@ test.each(FIXTURES)('the lake and the warehouse of %s open whole, and can be ext
     rejections: 1,
     warehouse: { mode: 'incremental' },
   })
+  expect(scenario.repairs).toEqual([])
   await scenario.verifyAgainstFreshBuild()
 
   await scenario.upload('log_data/next.json', dayOfPlays(70))

@@ -1,3 +1,4 @@
+import { parquetWriteBuffer } from 'hyparquet-writer'
 import { expect, test } from 'vitest'
 import { collect } from '../../shared/collections.ts'
 import { CHECK_INTERVAL_MS, SETTLING_MS } from '../../shared/lake/checks.ts'
@@ -44,6 +45,25 @@ test.each([
     expect((await scenario.lake.stat(key)).version).toBe(version)
   }
 })
+
+test.each([
+  ['the same rows is not named', 'Low Tide', 0],
+  ['other rows is named', 'Ebb', 1],
+])(
+  'a file of songs that another release encoded with %s, and is written again',
+  async (_, title, warnings) => {
+    const scenario = await checkedLake()
+    const key = 'tables/songs/year=2004/artist_id=A1/songs.parquet'
+    const { version } = await scenario.lake.stat(key)
+    const columnData = Object.entries({ song_id: 'S1', title, artist_name: 'The Gulls', duration: 200 }).map(
+      ([name, value]) => ({ name, data: [value], type: name === 'duration' ? 'DOUBLE' : 'STRING' }),
+    )
+    await scenario.lake.put(key, new Uint8Array(parquetWriteBuffer({ columnData })))
+    await runAfter(scenario, DAY)
+    expect(scenario.repairs).toHaveLength(warnings)
+    expect((await scenario.lake.stat(key)).version).toBe(version)
+  },
+)
 
 test('the check removes a stray file, in a run that also publishes a change', async () => {
   const scenario = await checkedLake()

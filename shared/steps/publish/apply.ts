@@ -2,27 +2,19 @@ import { groupBy } from '../../collections.ts'
 import { mapInParallel, REQUESTS_IN_FLIGHT } from '../../concurrency.ts'
 import { ConflictError } from '../../errors.ts'
 import { bookCheck, finishCheck, SETTLING_MS } from '../../lake/checks.ts'
-import { digest, digestIn, readFile, readRows } from '../../lake/files.ts'
+import { readRows } from '../../lake/files.ts'
 import { isPublishOwed, updateHead } from '../../lake/head.ts'
 import { leaseOf } from '../../lake/lease.ts'
 import type { WorkNote } from '../../lake/work.ts'
-import { toColumns } from '../../model/rows.ts'
-import { omit } from '../../model/schema.ts'
 import { type Row, TABLES } from '../../model/tables.ts'
-import { encodeParquet } from '../../parquet/encode.ts'
 import type { Pipeline } from '../../pipeline.ts'
-import type { Store } from '../../storage/store.ts'
 import { holdLease, type Run } from '../run.ts'
-import { type Content, type Edit, REMOVALS, WRITES } from './edits.ts'
+import { bytesOf, differsInEncodingOnly, isFinal } from './content.ts'
+import { type Edit, REMOVALS, WRITES } from './edits.ts'
 
 const MAX_ATTEMPTS = 5
 /** They are tiny, so they may take nearly all of the SDK's 50 sockets. */
 const SONG_FILES_IN_FLIGHT = 48
-
-const SONG_COLUMNS = {
-  artist: omit(TABLES.songs, 'year', 'artist_id'),
-  year: omit(TABLES.songs, 'year'),
-}
 
 export interface Published {
   /** The files that a check found missing, stray or altered. */
@@ -76,8 +68,7 @@ async function applyEdits(pipeline: Pipeline, run: Run, edits: readonly Edit[]):
   for (const [key, own] of byYear) {
     const songs = key ? await readRows(lake, TABLES.songs, { key }) : []
     const apply = async (edit: Edit): Promise<void> => {
-      const wasNeeded = await applyEdit(pipeline, run, edit, songs)
-      if (wasNeeded && edit.isRepair) repaired.push(edit.key)
+      if (await applyEdit(pipeline, run, edit, songs)) repaired.push(edit.key)
     }
     await mapInParallel(own, apply, key ? SONG_FILES_IN_FLIGHT : REQUESTS_IN_FLIGHT)
   }
@@ -85,37 +76,9 @@ async function applyEdits(pipeline: Pipeline, run: Run, edits: readonly Edit[]):
 }
 
 /**
- * Whether the file already is what the whole publish would make of it. A removal that holds songs back has
- * to ask, or an attempt that outlives its own retry would undo the write that follows it.
- */
-async function isFinal(lake: Store, edit: Edit, year: readonly Row<'songs'>[]): Promise<boolean> {
-  const { key, content, isRepair } = edit
-  if (!content) return false
-  const holdsBack = 'songs' in content && content.songs.without.length > 0
-  const standing = isRepair || holdsBack ? await lake.get(key) : null
-  if (!standing) return false
-  if ('copyOf' in content) return digest(standing.bytes) === digestIn(content.copyOf)
-  const final = await bytesOf(lake, { songs: { ...content.songs, without: [] } }, year)
-  return final !== null && Buffer.compare(standing.bytes, final) === 0
-}
-
-async function bytesOf(
-  lake: Store,
-  content: Content,
-  year: readonly Row<'songs'>[],
-): Promise<Uint8Array | null> {
-  if ('copyOf' in content) return readFile(lake, content.copyOf)
-  const { layout, start, end, without } = content.songs
-  const heldBack = new Set(without)
-  const songs = year.slice(start, end).filter((song) => !heldBack.has(song.song_id))
-  const schema = SONG_COLUMNS[layout]
-  return songs.length > 0 ? encodeParquet(schema, toColumns(schema, songs)) : null
-}
-
-/**
  * Always in this order: read the file's version, confirm the lease, write on condition of that version.
  * A run that stalls in between cannot then overwrite what its successor has published.
- * Answers `false` if the file needed no change.
+ * Answers whether it repaired any damage.
  */
 async function applyEdit(
   pipeline: Pipeline,
@@ -124,18 +87,30 @@ async function applyEdit(
   year: readonly Row<'songs'>[],
 ): Promise<boolean> {
   const { lake } = pipeline
+  const { key, content, isRepair = false } = edit
   let { version } = edit
   for (let attempt = 1; ; attempt++) {
-    if (await isFinal(lake, edit, year)) return false
-    const bytes = edit.content && (await bytesOf(lake, edit.content, year))
+    const standing = mayBeFinal(edit) ? await lake.get(key) : null
+    if (content && standing && isFinal(standing.bytes, content, year)) return false
+    const bytes = content && (await bytesOf(lake, content, year))
     try {
-      if (bytes) await lake.put(edit.key, bytes, { version })
-      else if (version !== null) await lake.deleteVersion(edit.key, version)
-      return true
+      if (bytes) await lake.put(key, bytes, { version })
+      else if (version !== null) await lake.deleteVersion(key, version)
+      return (
+        isRepair && !(content && standing && (await differsInEncodingOnly(standing.bytes, content, year)))
+      )
     } catch (error) {
       if (!(error instanceof ConflictError) || attempt === MAX_ATTEMPTS) throw error
     }
-    version = (await lake.stat(edit.key))?.version ?? null
+    version = (await lake.stat(key))?.version ?? null
     await holdLease(pipeline, run)
   }
+}
+
+/**
+ * Whether the file may already be what the whole publish would make of it. A removal that holds songs back
+ * has to ask, or an attempt that outlives its own retry would undo the write that follows it.
+ */
+function mayBeFinal({ content, isRepair = false }: Edit): boolean {
+  return content !== null && (isRepair || ('songs' in content && content.songs.without.length > 0))
 }

@@ -1,0 +1,52 @@
+import { isDeepStrictEqual } from 'node:util'
+import { parquetReadObjects } from 'hyparquet/src/read.js'
+import { digest, digestIn, readFile } from '../../lake/files.ts'
+import { toColumns } from '../../model/rows.ts'
+import { omit } from '../../model/schema.ts'
+import { type Row, TABLES } from '../../model/tables.ts'
+import { encodeParquet } from '../../parquet/encode.ts'
+import type { Store } from '../../storage/store.ts'
+import type { Content, SongRows } from './edits.ts'
+
+/** The rows of the file that a content of songs names. */
+type Year = readonly Row<'songs'>[]
+
+const SONG_COLUMNS = {
+  artist: omit(TABLES.songs, 'year', 'artist_id'),
+  year: omit(TABLES.songs, 'year'),
+}
+
+/** `null` if all of its songs are held back. */
+export async function bytesOf(lake: Store, content: Content, year: Year): Promise<Uint8Array | null> {
+  return 'copyOf' in content ? readFile(lake, content.copyOf) : encodeSongs(content.songs, year)
+}
+
+/** Whether a published file has the content's very bytes, with no song held back. */
+export function isFinal(standing: Uint8Array, content: Content, year: Year): boolean {
+  if ('copyOf' in content) return digest(standing) === digestIn(content.copyOf)
+  const final = encodeSongs({ ...content.songs, without: [] }, year)
+  return final !== null && Buffer.compare(standing, final) === 0
+}
+
+/** Songs are encoded as they are published, so another release may have written the same rows otherwise. */
+export async function differsInEncodingOnly(
+  standing: Uint8Array,
+  content: Content,
+  year: Year,
+): Promise<boolean> {
+  const own = 'songs' in content && encodeSongs(content.songs, year)
+  if (!own) return false
+  return isDeepStrictEqual(await readAnyParquet(standing).catch(() => null), await readAnyParquet(own))
+}
+
+function encodeSongs({ layout, start, end, without }: SongRows, year: Year): Uint8Array | null {
+  const heldBack = new Set(without)
+  const songs = year.slice(start, end).filter((song) => !heldBack.has(song.song_id))
+  const schema = SONG_COLUMNS[layout]
+  return songs.length > 0 ? encodeParquet(schema, toColumns(schema, songs)) : null
+}
+
+/** `decodeParquet` trusts its input, and would overlook a column too many. */
+async function readAnyParquet(bytes: Uint8Array): Promise<unknown[]> {
+  return parquetReadObjects({ file: new Uint8Array(bytes).buffer })
+}
