@@ -9,6 +9,8 @@ import type { Run } from './run.ts'
 
 /** A run deletes from these whatever it does not know, and writes to them only once there is a head. */
 const SWEPT_FOLDERS = ['commits/', 'tables/', 'rejects/', 'data/', 'work/']
+/** The exception: `sparkify snowflake check` may come before the first run, and leaves this if it is killed. */
+const SNOWFLAKE_PROBE = /^data\/check-[\da-f-]+\/probe\./
 
 export type Claim = { claimed: true } | { claimed: false; holder: Owner }
 
@@ -35,6 +37,7 @@ async function refuseFilesWithoutHead(lake: Store): Promise<void> {
   if ((await readHead(lake)).revision > 0) return
   for (const prefix of SWEPT_FOLDERS) {
     for await (const { key } of lake.list(prefix)) {
+      if (SNOWFLAKE_PROBE.test(key)) continue
       // A run that started beside this one may have come that far by now.
       if ((await readHead(lake)).revision > 0) return
       const remedy = prefix === 'commits/' ? 'Restore that, or rebuild the lake.' : 'Use an empty folder.'

@@ -77,10 +77,10 @@ test.each(Object.keys(HARMS))(
 )
 
 test.each([
-  ['its staged rows', '/events-2018-11-01.', /only a rebuild with prune/],
-  ['the list of days', '/days.', /would drop the rows of those that are gone, such as log_data\/1.json/],
+  ['staged rows are', '/events-2018-11-01.', /only a rebuild with prune/],
+  ['list of days is', '/days.', /would drop the rows of those that are gone, such as log_data\/1.json/],
 ])(
-  'a rebuild refuses to drop an archived file whose %s are lost, unless it also prunes',
+  'a rebuild refuses to drop an archived file whose %s lost, unless it also prunes',
   async (_, name, why) => {
     const scenario = await built({ ...FILES, 'log_data/2.json': dayOfPlays(2) })
     await scenario.archive('log_data/1.json')
@@ -120,6 +120,13 @@ test.each(['tables/users/part-00000.parquet', 'rejects/2017.csv', 'data/log_data
     expect(scenario.lake.changed('')).toEqual([])
   },
 )
+
+test('the probe of an interrupted Snowflake check does not keep the first run out', async () => {
+  const scenario = new Scenario({ warehouse: false })
+  await scenario.upload('log_data/1.json', dayOfPlays(1))
+  await new FileWriter(scenario.lake, `data/check-${crypto.randomUUID()}`).rows('probe', TABLES.songplays, [])
+  expect((await scenario.run()).commit).toBe(1)
+})
 
 // Each of these stands for a bug in a building step: a well-formed file with the wrong rows.
 const FAULTS = [
