@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import { idPrefixAt } from './lake/ids.ts'
+import { DAY_MS } from './model/calendar.ts'
 import { DEFAULT_FOLDERS, type RawFolders } from './raw/folders.ts'
 import type { Store } from './storage/store.ts'
 
@@ -23,7 +24,7 @@ export const DEFAULT_LIMITS = {
   /** Of the ledger of sources. Pages of days, which every run rewrites, are a quarter of it. */
   pageBytes: 128 * 2 ** 10,
   /** How long superseded and abandoned files are kept. It must be far longer than any run: a day or more. */
-  retentionMs: 7 * 24 * 3_600_000,
+  retentionMs: 7 * DAY_MS,
 }
 
 export const MAX_RETENTION_DAYS = 3650

@@ -110,14 +110,10 @@ export function changedKeys(before: Candidates, after: Candidates): number[] {
     isKept[old] = 1
     return false
   })
+  const removed = rowsWhere(before, (row) => !isKept[row])
   const hashesOf = ({ match_key }: Candidates, rows: Selection): number[] =>
     rows.map((row) => hash32(textAt(match_key, row) as string))
-  return hashesOf(after, added).concat(
-    hashesOf(
-      before,
-      rowsWhere(before, (row) => !isKept[row]),
-    ),
-  )
+  return hashesOf(after, added).concat(hashesOf(before, removed))
 }
 
 function isSameCandidate(a: Candidates, rowOfA: number, b: Candidates, rowOfB: number): boolean {

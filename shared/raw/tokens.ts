@@ -1,13 +1,12 @@
 import { parseScalar } from './parse.ts'
-import { Token } from './values.ts'
+import { EXACT_DIGITS, Token } from './values.ts'
 
 const SLOTS = 2 ** 17
 const MEMORY_BYTES = 4 * 2 ** 20
 const MAX_REMEMBERED_BYTES = 512
 /** Longer numbers are left to the scan. Broken records with no comma between them would read as one word. */
 const MAX_WORD_BYTES = 64
-/** A double holds any whole number of this many digits, and dividing two of those rounds correctly. */
-const EXACT_DIGITS = 15
+/** Each is exact, and dividing one exact number by another rounds correctly. */
 const POWERS_OF_TEN = Array.from({ length: EXACT_DIGITS + 1 }, (_, exponent) => Number(`1e${exponent}`))
 
 const QUOTE = 0x22

@@ -34,7 +34,7 @@ export class Token {
 const PLAIN_DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)$/
 
 /** A double holds any decimal of this many digits. */
-const EXACT_DIGITS = 15
+export const EXACT_DIGITS = 15
 
 export function toText(value: unknown): string | null | Unusable {
   if (typeof value === 'string') return cleanText(value)

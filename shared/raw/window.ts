@@ -64,15 +64,8 @@ export class Window {
     return this.#dropped + this.at
   }
 
-  /** The next line break, or the end of the view. */
-  lineEnd(): number {
-    if (this.#nextLf < this.at) this.#nextLf = this.#find(LF)
-    if (this.#nextCr < this.at) this.#nextCr = this.#find(CR)
-    return Math.min(this.#nextLf, this.#nextCr)
-  }
-
   moveTo(target: number): void {
-    for (let end = this.lineEnd(); end < target; end = this.lineEnd()) {
+    for (let end = this.#lineEnd(); end < target; end = this.#lineEnd()) {
       if (end === this.#nextLf || end + 1 !== this.#nextLf) this.line++ // CRLF counts once
       this.at = end + 1
     }
@@ -85,6 +78,13 @@ export class Window {
     const endsLine = this.buffer[lineEnd] === LF
     this.at = endsLine ? lineEnd + 1 : end
     this.line += lineBreaks + Number(endsLine)
+  }
+
+  /** The next line break, or the end of the view. */
+  #lineEnd(): number {
+    if (this.#nextLf < this.at) this.#nextLf = this.#find(LF)
+    if (this.#nextCr < this.at) this.#nextCr = this.#find(CR)
+    return Math.min(this.#nextLf, this.#nextCr)
   }
 
   #find(byte: number): number {

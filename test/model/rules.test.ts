@@ -2,7 +2,7 @@ import { expect, test } from 'vitest'
 import { HOUR, NOV_1, pageView, play, song } from '../support/records.ts'
 import { built } from '../support/scenario.ts'
 
-// The tables' rules, each with an answer worked out by hand.
+// The tables' rules, each with its answer written out, so that none rests on the SQL model.
 
 async function tablesOf({ songs = [], events = [] }) {
   const files = { 'song_data/songs.json': songs, 'log_data/events.json': events }

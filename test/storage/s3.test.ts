@@ -1,6 +1,4 @@
-import { once } from 'node:events'
 import { createServer, type ServerResponse } from 'node:http'
-import type { AddressInfo } from 'node:net'
 import { Readable } from 'node:stream'
 import {
   DeleteObjectCommand,
@@ -17,6 +15,7 @@ import { beforeEach, describe, expect, it, onTestFinished } from 'vitest'
 import { ConflictError, PipelineError } from '../../shared/errors.ts'
 import { InterruptedReadError } from '../../shared/storage/errors.ts'
 import { S3Store } from '../../shared/storage/s3.ts'
+import { listen } from '../support/listen.ts'
 import { bytesOf, keysOf } from './helpers.ts'
 
 const client = new S3Client({})
@@ -116,10 +115,9 @@ describe('a body that is not whole', () => {
       const server = createServer((_, response) => {
         response.writeHead(200, { etag: '"1"', 'content-length': 9, ...headers })
         response.write('half', () => breakOff(response))
-      }).listen(0, '127.0.0.1')
+      })
       onTestFinished(() => void server.close())
-      await once(server, 'listening')
-      const endpoint = `http://127.0.0.1:${(server.address() as AddressInfo).port}`
+      const endpoint = await listen(server)
       return new S3Store(new S3Client({ endpoint, requestHandler: { socketTimeout: 200 } }), 'bucket')
     }
 

@@ -41,21 +41,19 @@ export async function planPublish(pipeline: Pipeline, run: Run): Promise<Publish
 /** What the commit changed, and then whatever else a check finds. */
 async function* findEdits(lake: Store, head: Head, rebuild: boolean): AsyncGenerator<Edits> {
   const current = await readCommit(lake, head.commit)
-  const jobs = await mapInParallel(head.superseded, ({ commit }) => readCommit(lake, commit))
+  const knownJobs = await mapInParallel(head.superseded, ({ commit }) => readCommit(lake, commit))
     .then((earlier) => jobsSince(lake, rebuild ? [...earlier, EMPTY_COMMIT] : earlier, current))
     .catch(nullIfDamaged)
+  const jobs = knownJobs ?? (await jobsSince(lake, [null], current))
   const planned = new Set<string>()
   const runJob = async ({ prefix, edits }: Job): Promise<Edits> => edits(await standing(lake, prefix))
-  const concurrency = PARTITIONS_IN_FLIGHT
-  for await (const edits of pMapIterable(jobs ?? (await jobsSince(lake, [null], current)), runJob, {
-    concurrency,
-  })) {
+  for await (const edits of pMapIterable(jobs, runJob, { concurrency: PARTITIONS_IN_FLIGHT })) {
     for (const { key } of [...edits.removals, ...edits.writes]) planned.add(key)
     yield edits
   }
 
   // With the past unknown, only a check can find the partitions that are gone.
-  if (jobs && !rebuild && head.checks.startedAt === undefined) return
+  if (knownJobs && !rebuild && head.checks.startedAt === undefined) return
   for await (const edit of findRepairs(lake, current, trustedBefore(head.checks))) {
     if (planned.has(edit.key)) continue
     yield edit.content ? { removals: [], writes: [edit] } : { removals: [edit], writes: [] }
