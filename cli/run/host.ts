@@ -6,22 +6,24 @@ import { PipelineError } from '../../shared/errors.ts'
 import type { Host, Stage } from '../../shared/flow.ts'
 import { describeOwner } from '../../shared/lake/lease.ts'
 import type { Pipeline } from '../../shared/pipeline.ts'
-import { BATCHED_STEPS, type BatchedStep, type BatchResult } from '../../shared/steps/batched.ts'
+import type { BatchedStep, BatchResult } from '../../shared/steps/batched.ts'
 import { claim } from '../../shared/steps/claim.ts'
 import type { Run } from '../../shared/steps/run.ts'
 import type { Warehouse } from '../../shared/warehouse/warehouse.ts'
 import { printable, warn } from '../output/text.ts'
+import { shareBatches, workThrough } from './batches.ts'
 import { isOwnerAlive, thisProcess } from './owner.ts'
 import { clearProgress, showProgress } from './progress.ts'
 import type { Setup } from './setup.ts'
 import type { WarehouseOpener } from './warehouse.ts'
 import type { Outcome, Task } from './worker.ts'
 
+const THREADS = availableParallelism()
 const CLAIM_POLL_MS = 500
 /** Long enough for a thread to keep its warm code and catalog from one step to the next. */
 const IDLE_WORKER_MS = 60_000
 
-/** Runs the steps on this machine, with a worker thread for each core. */
+/** Runs the steps on this machine, with a thread for each core. The main thread is one of them. */
 export class LocalHost implements Host {
   readonly #pipeline: Pipeline
   readonly #setup: Setup
@@ -52,18 +54,17 @@ export class LocalHost implements Host {
     }
   }
 
-  fanOut<Step extends BatchedStep>(step: Step, run: Run, total: number): Promise<BatchResult<Step>[]> {
-    let done = 0
+  /** The results come in no particular order. */
+  async fanOut<Step extends BatchedStep>(step: Step, run: Run, total: number): Promise<BatchResult<Step>[]> {
     if (total > 0) showProgress(step, 0)
-    const runBatch = async (batch: number): Promise<BatchResult<Step>> => {
-      // A lone batch is done sooner here than a thread takes to start.
-      const result = await (total === 1
-        ? BATCHED_STEPS[step](this.#pipeline, run, batch)
-        : this.#inWorker({ setup: this.#setup, step, run, batch }))
-      showProgress(step, ++done / total)
-      return result as BatchResult<Step>
-    }
-    return mapInParallel(Array(total).keys(), runBatch, availableParallelism())
+    const batches = shareBatches(step, run, total)
+    // This thread comes last, since it may not get to starting another once it is at work.
+    const threads = Array.from({ length: Math.min(total, THREADS) }, (_, i) => i).reverse()
+    const work = (thread: number): Promise<unknown[]> =>
+      thread > 0
+        ? this.#inWorker({ setup: this.#setup, batches })
+        : workThrough(this.#pipeline, batches, (share) => showProgress(step, share))
+    return (await mapInParallel(threads, work, THREADS)).flat() as BatchResult<Step>[]
   }
 
   openWarehouse(): Promise<Warehouse | null> {
@@ -84,17 +85,15 @@ export class LocalHost implements Host {
     await this.#pool?.destroy()
   }
 
-  async #inWorker(task: Task): Promise<unknown> {
+  async #inWorker(task: Task): Promise<unknown[]> {
     this.#pool ??= new Tinypool({
       filename: new URL('./worker.js', import.meta.url).href,
       minThreads: 1,
-      maxThreads: availableParallelism(),
+      maxThreads: THREADS - 1,
       idleTimeout: IDLE_WORKER_MS,
-      // Room for a batch's rows to die young. By default each is copied twice and then promoted.
-      resourceLimits: { maxYoungGenerationSizeMb: 192 },
     })
     const outcome: Outcome = await this.#pool.run(task)
     if ('failure' in outcome) throw new PipelineError(outcome.failure)
-    return outcome.result
+    return outcome.results
   }
 }
