@@ -4,13 +4,25 @@ import type { ColumnType, Schema } from './schema.ts'
 // Events are too many for an object each, so they are held column by column. Typed arrays cost the garbage
 // collector nothing, and with texts behind codes, work on a text is done once however often it comes up.
 
-export interface Texts {
+/** A class, so that all have one shape: code that has been optimized for one shape is thrown away on another. */
+export class Texts {
   /** Each row's place in `values`. */
-  codes: Int32Array
+  readonly codes: Int32Array
   /** Null comes first. Some may be unused. */
-  values: readonly (string | null)[]
+  readonly values: readonly (string | null)[]
   /** Whether no value stands twice. */
-  isDistinct: boolean
+  readonly isDistinct: boolean
+
+  constructor(codes: Int32Array, values: readonly (string | null)[], isDistinct: boolean) {
+    this.codes = codes
+    this.values = values
+    this.isDistinct = isDistinct
+  }
+
+  /** Other rows over the same values. */
+  withCodes(codes: Int32Array): Texts {
+    return new Texts(codes, this.values, this.isDistinct)
+  }
 }
 
 /** NaN stands for null, and 0 and 1 for false and true. */
@@ -36,7 +48,7 @@ export function at(numbers: Numbers | Int32Array, index: number): number {
 export function textsOf(values: Texts['values']): Texts {
   const codes = new Int32Array(values.length - 1)
   for (let row = 0; row < codes.length; row++) codes[row] = row + 1
-  return { codes, values, isDistinct: false }
+  return new Texts(codes, values, false)
 }
 
 export function textAt({ codes, values }: Texts, row: number): string | null {
@@ -74,7 +86,7 @@ export function ranksOf({ codes, values }: Texts): Int32Array {
 }
 
 export function isTexts(vector: Vector): vector is Texts {
-  return 'codes' in vector
+  return vector instanceof Texts
 }
 
 export function countRows(columns: Record<string, Vector>): number {
@@ -120,7 +132,7 @@ export function takeRows<S extends Schema>(schema: S, columns: Columns<S>, rows:
 function takeTexts(texts: Texts, rows: Selection): Texts {
   const codes = new Int32Array(rows.length)
   for (let i = 0; i < rows.length; i++) codes[i] = texts.codes[rows[i] as number] as number
-  return { ...texts, codes }
+  return texts.withCodes(codes)
 }
 
 function takeNumbers(numbers: Numbers, rows: Selection): Numbers {
@@ -137,17 +149,22 @@ export function withoutUnusedTexts<S extends Schema>(schema: S, columns: Columns
   })
 }
 
-function usedTexts({ codes, values, isDistinct }: Texts): Texts {
+/** Only the values in use, in the order of their first use. */
+export function usedTexts({ codes, values, isDistinct }: Texts): Texts {
   const used: (string | null)[] = [null]
-  const renumbered = new Int32Array(values.length)
+  return new Texts(renumber(codes, values, used), used, isDistinct)
+}
+
+function renumber(codes: Int32Array, values: Texts['values'], used: (string | null)[]): Int32Array {
+  const newCodeOf = new Int32Array(values.length)
   const newCodes = new Int32Array(codes.length)
   for (let row = 0; row < codes.length; row++) {
     const code = at(codes, row)
     if (code === 0) continue
-    renumbered[code] ||= used.push(values[code] as string) - 1
-    newCodes[row] = at(renumbered, code)
+    newCodeOf[code] ||= used.push(values[code] as string) - 1
+    newCodes[row] = at(newCodeOf, code)
   }
-  return { codes: newCodes, values: used, isDistinct }
+  return newCodes
 }
 
 export function concatRows<S extends Schema>(schema: S, parts: readonly Columns<S>[]): Columns<S> {
@@ -169,7 +186,7 @@ export function concatVectors(type: ColumnType, parts: readonly Vector[]): Vecto
 /** Parts that all share their values go on sharing them. */
 function concatTexts(parts: readonly Texts[]): Texts {
   const codes = new Int32Array(joinBytes(parts.map((part) => part.codes)))
-  if (parts[0] && parts.every(({ values }) => values === parts[0]?.values)) return { ...parts[0], codes }
+  if (parts[0] && parts.every(({ values }) => values === parts[0]?.values)) return parts[0].withCodes(codes)
   const values: (string | null)[] = [null]
   let row = 0
   for (const part of parts) {
@@ -177,7 +194,7 @@ function concatTexts(parts: readonly Texts[]): Texts {
     for (const code of part.codes) codes[row++] = code && code + shift
     for (let code = 1; code < part.values.length; code++) values.push(part.values[code] as string)
   }
-  return { codes, values, isDistinct: false }
+  return new Texts(codes, values, false)
 }
 
 function joinBytes(parts: readonly ArrayBufferView[]): ArrayBuffer {

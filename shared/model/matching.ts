@@ -35,7 +35,7 @@ export interface MatchIndex {
   byKey: TextIndex
 }
 
-const MATCH_TYPES = { values: [null, 'exact', 'title_artist'], isDistinct: true }
+const MATCH_TYPES = textsOf([null, 'exact', 'title_artist'])
 
 function matchKey(title: string, artistName: string): string {
   return `${title}\0${artistName}`.toLowerCase()
@@ -56,7 +56,7 @@ export function indexCandidates(songs: Candidates): MatchIndex {
 /** Also answers with the hashes of the keys that the plays asked for, found or not. */
 export function matchPlays(played: Played, index: MatchIndex): { matches: Matches; playedKeys: number[] } {
   const { song_title: titles, artist_name: artists, duration } = played
-  const blank = (texts: Omit<Texts, 'codes'>): Texts => ({ ...texts, codes: new Int32Array(duration.length) })
+  const blank = (texts: Texts): Texts => texts.withCodes(new Int32Array(duration.length))
   const { song_id, artist_id } = index.songs
   const matches = { song_id: blank(song_id), artist_id: blank(artist_id), match_type: blank(MATCH_TYPES) }
   const playedKeys: number[] = []

@@ -5,7 +5,7 @@ import {
   mapColumns,
   type Numbers,
   numberAt,
-  type Texts,
+  Texts,
   textAt,
   type Vector,
 } from './columns.ts'
@@ -83,7 +83,7 @@ function collectNumbers(rows: readonly AnyRow[], name: string): Numbers {
 function collectTexts(rows: readonly AnyRow[], name: string, coder: TextCoder): Texts {
   const codes = new Int32Array(rows.length)
   for (let i = 0; i < rows.length; i++) codes[i] = coder.codeOf((rows[i] as AnyRow)[name] as string | null)
-  return { codes, values: coder.values, isDistinct: true }
+  return new Texts(codes, coder.values, true)
 }
 
 export function toColumns<S extends Schema>(schema: S, rows: readonly RowOf<S>[]): Columns<S> {

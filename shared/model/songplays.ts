@@ -9,6 +9,7 @@ import type { TABLES } from './tables.ts'
 // Instants before the year 2109 fit 42 bits, which leaves these within a positive INT64.
 const SLOT_BITS = 21
 const SLOTS = 2 ** SLOT_BITS
+const INSTANTS_IN_LOW_HALF = 2 ** (32 - SLOT_BITS)
 
 const PLAYED = pick(
   STAGED_EVENTS,
@@ -43,7 +44,7 @@ function idsOf(instants: Numbers, slots: readonly number[]): BigInt64Array {
   const halves = new Int32Array(2 * instants.length)
   instants.forEach((instant, i) => {
     halves[2 * i] = (instant << SLOT_BITS) | (slots[i] as number)
-    halves[2 * i + 1] = Math.floor(instant / 2 ** (32 - SLOT_BITS))
+    halves[2 * i + 1] = Math.floor(instant / INSTANTS_IN_LOW_HALF)
   })
   return new BigInt64Array(halves.buffer)
 }

@@ -9,6 +9,7 @@ import {
   isTexts,
   mapColumns,
   type Numbers,
+  Texts,
   textsOf,
   type Vector,
 } from '../model/columns.ts'
@@ -89,7 +90,7 @@ function unpack(bytes: Uint8Array, bits: number, count: number): Int32Array {
 function lookUp(dictionary: Vector, codes: Int32Array): Vector {
   if (isTexts(dictionary)) {
     for (let row = 0; row < codes.length; row++) codes[row] = (codes[row] as number) + 1
-    return { codes, values: dictionary.values, isDistinct: true }
+    return new Texts(codes, dictionary.values, true)
   }
   if (dictionary instanceof BigInt64Array)
     return BigInt64Array.from(codes, (code) => dictionary[code] as bigint)
@@ -102,7 +103,7 @@ function withNulls(values: Vector, levels: Int32Array): Vector {
   if (isTexts(values)) {
     for (let row = 0; row < levels.length; row++)
       if (levels[row]) levels[row] = values.codes[next++] as number
-    return { ...values, codes: levels }
+    return values.withCodes(levels)
   }
   const numbers = new Float64Array(levels.length)
   for (let row = 0; row < levels.length; row++) {

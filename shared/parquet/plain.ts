@@ -7,6 +7,8 @@ import type { ColumnType } from '../model/schema.ts'
 /** The most that one UTF-16 unit takes in UTF-8. */
 const MAX_BYTES_PER_UNIT = 3
 const LENGTH_BYTES = 4
+/** What a unit of an INT64's high half is worth. */
+const HIGH_HALF = 2 ** 32
 
 export type NumberType = Exclude<ColumnType, 'text' | 'id'>
 
@@ -79,7 +81,7 @@ function encodeInt64s(numbers: Numbers): Uint8Array {
   const halves = new Int32Array(2 * numbers.length)
   for (let i = 0; i < numbers.length; i++) {
     halves[2 * i] = numbers[i] as number
-    halves[2 * i + 1] = Math.floor((numbers[i] as number) / 2 ** 32)
+    halves[2 * i + 1] = Math.floor((numbers[i] as number) / HIGH_HALF)
   }
   return bytesOf(halves)
 }
@@ -88,7 +90,7 @@ function decodeInt64s(page: Uint8Array, count: number): Numbers {
   const halves = new Int32Array(page.buffer, 0, 2 * count)
   const numbers = new Float64Array(count)
   for (let i = 0; i < count; i++) {
-    numbers[i] = ((halves[2 * i] as number) >>> 0) + (halves[2 * i + 1] as number) * 2 ** 32
+    numbers[i] = ((halves[2 * i] as number) >>> 0) + (halves[2 * i + 1] as number) * HIGH_HALF
   }
   return numbers
 }

@@ -1,4 +1,4 @@
-import { at, isTexts, type Numbers, type Texts, textsOf, type Vector } from '../model/columns.ts'
+import { at, isTexts, type Numbers, type Texts, textsOf, usedTexts, type Vector } from '../model/columns.ts'
 import type { ColumnType } from '../model/schema.ts'
 import { NO_ROW, TextIndex } from '../model/text-index.ts'
 import { bytesOf, encodeNumbers, encodeTexts, type NumberType } from './plain.ts'
@@ -17,7 +17,7 @@ export interface StoredValues {
 }
 
 export function storeValues(type: ColumnType, vector: Vector, start: number, end: number): StoredValues {
-  if (isTexts(vector)) return storeTexts({ ...vector, codes: vector.codes.subarray(start, end) })
+  if (isTexts(vector)) return storeTexts(vector.withCodes(vector.codes.subarray(start, end)))
   const own = vector.subarray(start, end)
   if (own instanceof Float64Array) return storeNumbers(type as NumberType, own)
   return {
@@ -29,43 +29,42 @@ export function storeValues(type: ColumnType, vector: Vector, start: number, end
 }
 
 /** Numbers the texts in the order of their first use, so that the bytes depend on the rows alone. */
-function storeTexts({ codes, values, isDistinct }: Texts): StoredValues {
+function storeTexts(texts: Texts): StoredValues {
+  const { codes, values } = texts.isDistinct ? usedTexts(texts) : withoutRepeats(usedTexts(texts))
+  const dictionary = values.slice(1) as string[]
   const levels = new Int32Array(codes.length)
-  const stored = new Int32Array(codes.length)
-  const renumbered = new Int32Array(values.length)
-  const used: string[] = []
-  let count = 0
-  for (let row = 0; row < codes.length; row++) {
-    const code = at(codes, row)
-    if (code === 0) continue
-    renumbered[code] ||= used.push(values[code] as string)
-    levels[row] = 1
-    stored[count++] = at(renumbered, code) - 1
-  }
-
-  const ofValues = stored.subarray(0, count)
-  const dictionary = isDistinct ? used : mergeRepeats(used, ofValues)
-  const nulls = codes.length - count
-  if (dictionary.length < count * MAX_DISTINCT_SHARE) {
+  const ofValues = codes.subarray(0, dropNulls(codes, levels))
+  const nulls = codes.length - ofValues.length
+  if (dictionary.length < ofValues.length * MAX_DISTINCT_SHARE) {
     return { levels, nulls, plain: encodeTexts(dictionary), codes: { ofValues, distinct: dictionary.length } }
   }
-  const texts =
-    dictionary.length === count ? dictionary : Array.from(ofValues, (code) => dictionary[code] as string)
-  return { levels, nulls, plain: encodeTexts(texts) }
+  const all =
+    dictionary.length === ofValues.length
+      ? dictionary
+      : Array.from(ofValues, (code) => dictionary[code] as string)
+  return { levels, nulls, plain: encodeTexts(all) }
 }
 
-/** Returns the distinct texts, and changes `codes` to match. */
-function mergeRepeats(texts: string[], codes: Int32Array): string[] {
-  const index = new TextIndex(textsOf([null, ...texts]))
-  if (index.size === texts.length) return texts
-  const distinct: string[] = []
-  const merged = new Int32Array(texts.length)
-  texts.forEach((text, code) => {
-    const earlier = index.previous(code)
-    merged[code] = earlier === NO_ROW ? distinct.push(text) - 1 : at(merged, earlier)
-  })
-  for (let row = 0; row < codes.length; row++) codes[row] = at(merged, at(codes, row))
-  return distinct
+function withoutRepeats(texts: Texts): Texts {
+  const index = new TextIndex(textsOf(texts.values))
+  if (index.size === texts.values.length - 1) return texts
+  const firstCodeOf = new Int32Array(texts.values.length)
+  for (let code = 1; code < firstCodeOf.length; code++) {
+    const earlier = index.previous(code - 1)
+    firstCodeOf[code] = earlier === NO_ROW ? code : at(firstCodeOf, earlier + 1)
+  }
+  return usedTexts(texts.withCodes(texts.codes.map((code) => at(firstCodeOf, code))))
+}
+
+/** Moves the other codes to the front, counting from 0, marks their rows in `levels`, and returns their number. */
+function dropNulls(codes: Int32Array, levels: Int32Array): number {
+  let count = 0
+  for (let row = 0; row < codes.length; row++) {
+    if (codes[row] === 0) continue
+    levels[row] = 1
+    codes[count++] = at(codes, row) - 1
+  }
+  return count
 }
 
 /** Without a dictionary: Snappy takes out nearly as much, in less time. */

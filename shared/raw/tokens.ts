@@ -55,22 +55,22 @@ export class TokenReader {
     return this.#readDecimal(view, start, limit) ?? this.#readWord(source, start, limit)
   }
 
-  #readString(source: Source, start: number, limit: number): Token | number | undefined {
+  /** Goes four bytes at a time, to the next quote or backslash. */
+  #readString(source: Source, start: number, limit: number): Token | undefined {
     const { view } = source
     let hash = 0
     for (let at = start + 1; at < limit; ) {
-      // Four bytes at a time, while none of them needs a look.
-      for (; at + 4 < limit; at += 4) {
-        const word = view.getInt32(at, true)
-        if (holdsByte(word, QUOTE) || holdsByte(word, BACKSLASH)) break
+      const word = at + 4 <= limit ? view.getInt32(at, true) : source.buffer.readUIntLE(at, limit - at)
+      const stops = marksOf(word, QUOTE) | marksOf(word, BACKSLASH)
+      if (stops === 0) {
         hash = mix(hash, word)
+        at += 4
+        continue
       }
-      for (; at < limit; at++) {
-        const byte = view.getUint8(at)
-        if (byte === QUOTE) return this.#recall(source, start, at + 1, hash)
-        if (byte === BACKSLASH) break
-        hash = mix(hash, byte)
-      }
+      const firstStop = stops & -stops
+      hash = mix(hash, word & (firstStop - 1))
+      at += (31 - Math.clz32(firstStop)) >> 3
+      if (view.getUint8(at) === QUOTE) return this.#recall(source, start, at + 1, hash)
       at += 2
     }
     return undefined
@@ -171,10 +171,13 @@ function endsWord(byte: number): boolean {
   return byte === COMMA || byte === CLOSING_BRACE || byte <= SPACE
 }
 
-/** The XOR makes that byte zero, and only a zero byte gains its top bit by losing one. */
-function holdsByte(word: number, byte: number): boolean {
+/**
+ * Sets the top bit of the first byte of `word` that equals `byte`, and of none before it. The XOR makes that
+ * byte zero, and only a zero byte gains its top bit by losing one.
+ */
+function marksOf(word: number, byte: number): number {
   const rest = word ^ (byte * 0x01010101)
-  return ((rest - 0x01010101) & ~rest & 0x80808080) !== 0
+  return (rest - 0x01010101) & ~rest & 0x80808080
 }
 
 function mix(hash: number, bytes: number): number {

@@ -4,10 +4,10 @@ import { type Commit, daysOf, rowCounts, type Slice } from '../lake/commit.ts'
 import { type DataFile, readColumns, readRows } from '../lake/files.ts'
 import { liveRows } from '../lake/parts.ts'
 import { contains } from '../model/calendar.ts'
-import { at, countRows, rowsWhere, textAt } from '../model/columns.ts'
+import { at, type Columns, countRows, type Numbers, rowsWhere, textAt } from '../model/columns.ts'
 import { pick } from '../model/schema.ts'
 import { TABLES } from '../model/tables.ts'
-import { NO_ROW } from '../model/text-index.ts'
+import { NO_ROW, type TextIndex } from '../model/text-index.ts'
 import type { Pipeline } from '../pipeline.ts'
 import type { Store } from '../storage/store.ts'
 import {
@@ -25,6 +25,8 @@ import { holdLease, type Run } from './run.ts'
 // the rest passed when it was committed.
 
 const PLAY_KEYS = pick(TABLES.songplays, 'songplay_id', 'start_time', 'user_id', 'song_id', 'artist_id')
+
+type PlayKeys = Columns<typeof PLAY_KEYS>
 
 /** Checks the keys and references of one batch of built slices. */
 export async function auditSlices(pipeline: Pipeline, run: Run, batch: number): Promise<void> {
@@ -53,7 +55,7 @@ export async function auditCommit(lake: Store, base: Commit, next: Commit): Prom
 }
 
 async function auditSlice(lake: Store, commit: Commit, slice: Slice): Promise<void> {
-  const { name, span, counts } = slice
+  const { name, counts } = slice
   const plays = await readColumns(lake, PLAY_KEYS, slice.songplays)
   const { start_time: instants } = await readColumns(lake, pick(TABLES.time, 'start_time'), slice.time)
   const rows = countRows(plays)
@@ -62,23 +64,44 @@ async function auditSlice(lake: Store, commit: Commit, slice: Slice): Promise<vo
     instants.length === counts.instants,
     `${name} holds ${instants.length} rows of time, not ${counts.instants}`,
   )
-  for (let i = 1; i < instants.length; i++) {
-    if (at(instants, i) <= at(instants, i - 1)) fail(`${name} repeats a start_time in time, or misorders one`)
-  }
+  check(ascends(instants), `${name} repeats a start_time in time, or misorders one`)
+  auditPlays(slice, plays, instants)
+  auditReferences(
+    plays,
+    await loadUserIds(lake, commit.users.users),
+    await loadMatchableSongs(lake, commit.catalog.matchIndex),
+  )
+}
 
-  const users = await loadUserIds(lake, commit.users.users)
-  const songs = await loadMatchableSongs(lake, commit.catalog.matchIndex)
-  const { songplay_id: ids, user_id, song_id, artist_id } = plays
-  const isUser = user_id.values.map((user) => user === null || users.has(user))
-  const artists = song_id.values.map((song) => song && artistOf(songs, song))
-  for (let row = 0, instant = 0; row < rows; row++) {
-    const start = at(plays.start_time, row)
-    // Ids follow time and slices do not overlap, so these two checks make ids unique across the table.
+function ascends(numbers: Numbers): boolean {
+  for (let i = 1; i < numbers.length; i++) if (at(numbers, i) <= at(numbers, i - 1)) return false
+  return true
+}
+
+/** Ids follow time and slices do not overlap, so ids that ascend within a slice are unique across the table. */
+function auditPlays(
+  { name, span }: Slice,
+  { songplay_id: ids, start_time }: PlayKeys,
+  instants: Numbers,
+): void {
+  for (let row = 0, instant = 0; row < ids.length; row++) {
+    const start = at(start_time, row)
     if ((ids[row] as bigint) <= (row > 0 ? (ids[row - 1] as bigint) : 0n))
       fail(`${name} repeats or misorders songplay_id ${ids[row]}`)
     if (!contains(span, start)) fail(`play ${ids[row]} lies outside ${name}`)
     while (at(instants, instant) < start) instant++
     if (instants[instant] !== start) fail(`play ${ids[row]} has no row in time`)
+  }
+}
+
+function auditReferences(
+  { songplay_id: ids, user_id, song_id, artist_id }: PlayKeys,
+  users: TextIndex,
+  songs: SongKeys,
+): void {
+  const isUser = user_id.values.map((user) => user === null || users.has(user))
+  const artists = song_id.values.map((song) => song && artistOf(songs, song))
+  for (let row = 0; row < ids.length; row++) {
     if (!isUser[at(user_id.codes, row)]) fail(`play ${ids[row]} has no row in users`)
     if (textAt(artist_id, row) !== artists[at(song_id.codes, row)])
       fail(`play ${ids[row]} has no row in songs`)
