@@ -37,7 +37,7 @@ export class ColumnsBuilder<S extends Schema> {
   rows = 0
   readonly #schema: S
   #coders: Record<string, TextCoder> = {}
-  readonly #waiting: RowOf<S>[] = []
+  #waiting: RowOf<S>[] = []
   readonly #parts: Columns<S>[] = []
 
   constructor(schema: S) {
@@ -45,7 +45,7 @@ export class ColumnsBuilder<S extends Schema> {
   }
 
   append(rows: readonly RowOf<S>[]): this {
-    for (const row of rows) this.#waiting.push(row)
+    this.#waiting = this.#waiting.concat(rows)
     this.rows += rows.length
     if (this.#waiting.length >= MIN_PART_ROWS) this.#convert()
     return this
@@ -60,7 +60,8 @@ export class ColumnsBuilder<S extends Schema> {
   }
 
   #convert(): void {
-    const rows = this.#waiting.splice(0)
+    const rows = this.#waiting
+    this.#waiting = []
     if (rows.length > 0)
       this.#parts.push(mapColumns(this.#schema, (name, type) => this.#vectorOf(rows, name, type)))
   }
@@ -82,7 +83,14 @@ function collectNumbers(rows: readonly AnyRow[], name: string): Numbers {
 
 function collectTexts(rows: readonly AnyRow[], name: string, coder: TextCoder): Texts {
   const codes = new Int32Array(rows.length)
-  for (let i = 0; i < rows.length; i++) codes[i] = coder.codeOf((rows[i] as AnyRow)[name] as string | null)
+  let last: string | null = null
+  let code = 0
+  for (let i = 0; i < rows.length; i++) {
+    const text = (rows[i] as AnyRow)[name] as string | null
+    if (text !== last) code = coder.codeOf(text)
+    codes[i] = code
+    last = text
+  }
   return new Texts(codes, coder.values, true)
 }
 

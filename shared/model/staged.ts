@@ -1,5 +1,5 @@
 import type { Columns } from './columns.ts'
-import { optional, type RowOf, required } from './schema.ts'
+import { optional, required } from './schema.ts'
 import { TABLES } from './tables.ts'
 
 /** Where a record came from, so that a file's rows can be withdrawn and duplicates ranked. */
@@ -8,11 +8,10 @@ const ORIGIN = {
   position: required('int32'),
 }
 
-export type Origin = RowOf<typeof ORIGIN>
 export type Origins = Columns<typeof ORIGIN>
 
 // Whole numbers are staged as doubles, which is how they are held.
-export const STAGED_EVENTS = {
+export const EVENTS = {
   ts: required('double'),
   user_id: optional('text'),
   session_id: optional('double'),
@@ -27,10 +26,12 @@ export const STAGED_EVENTS = {
   song_title: optional('text'),
   artist_name: optional('text'),
   duration: optional('double'),
-  ...ORIGIN,
 }
 
-export const STAGED_SONGS = { ...TABLES.songs, ...TABLES.artists, ...ORIGIN }
+export const SONGS = { ...TABLES.songs, ...TABLES.artists }
+
+export const STAGED_EVENTS = { ...EVENTS, ...ORIGIN }
+export const STAGED_SONGS = { ...SONGS, ...ORIGIN }
 
 export type StagedEvents = Columns<typeof STAGED_EVENTS>
 export type StagedSongs = Columns<typeof STAGED_SONGS>

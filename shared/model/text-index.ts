@@ -1,4 +1,4 @@
-import { at, type Texts, textAt } from './columns.ts'
+import { at, Texts, textAt, textsOf, usedTexts } from './columns.ts'
 import { hash32 } from './hash.ts'
 
 export const NO_ROW = -1
@@ -54,4 +54,24 @@ export class TextIndex {
       if (row === NO_ROW || (this.#slots[slot] === hash && textAt(this.#texts, row) === text)) return slot
     }
   }
+}
+
+/** Only the values in use, each once, in the order of their first use. */
+export function distinctTexts(texts: Texts): Texts {
+  const used = usedTexts(texts)
+  if (used.isDistinct) return used
+  const index = new TextIndex(textsOf(used.values))
+  if (index.size === used.values.length - 1) return new Texts(used.codes, used.values, true)
+  const values: (string | null)[] = [null]
+  const newCodeOf = new Int32Array(used.values.length)
+  for (let code = 1; code < newCodeOf.length; code++) {
+    const earlier = index.previous(code - 1)
+    newCodeOf[code] =
+      earlier === NO_ROW ? values.push(used.values[code] as string) - 1 : at(newCodeOf, earlier + 1)
+  }
+  return new Texts(
+    used.codes.map((code) => at(newCodeOf, code)),
+    values,
+    true,
+  )
 }

@@ -1,6 +1,6 @@
-import { at, isTexts, type Numbers, type Texts, textsOf, usedTexts, type Vector } from '../model/columns.ts'
+import { at, isTexts, type Numbers, type Texts, type Vector } from '../model/columns.ts'
 import type { ColumnType } from '../model/schema.ts'
-import { NO_ROW, TextIndex } from '../model/text-index.ts'
+import { distinctTexts } from '../model/text-index.ts'
 import { bytesOf, encodeNumbers, encodeTexts, type NumberType } from './plain.ts'
 
 /** Texts get a dictionary if fewer than this share of them are distinct. */
@@ -30,7 +30,7 @@ export function storeValues(type: ColumnType, vector: Vector, start: number, end
 
 /** Numbers the texts in the order of their first use, so that the bytes depend on the rows alone. */
 function storeTexts(texts: Texts): StoredValues {
-  const { codes, values } = texts.isDistinct ? usedTexts(texts) : withoutRepeats(usedTexts(texts))
+  const { codes, values } = distinctTexts(texts)
   const dictionary = values.slice(1) as string[]
   const levels = new Int32Array(codes.length)
   const ofValues = codes.subarray(0, dropNulls(codes, levels))
@@ -43,17 +43,6 @@ function storeTexts(texts: Texts): StoredValues {
       ? dictionary
       : Array.from(ofValues, (code) => dictionary[code] as string)
   return { levels, nulls, plain: encodeTexts(all) }
-}
-
-function withoutRepeats(texts: Texts): Texts {
-  const index = new TextIndex(textsOf(texts.values))
-  if (index.size === texts.values.length - 1) return texts
-  const firstCodeOf = new Int32Array(texts.values.length)
-  for (let code = 1; code < firstCodeOf.length; code++) {
-    const earlier = index.previous(code - 1)
-    firstCodeOf[code] = earlier === NO_ROW ? code : at(firstCodeOf, earlier + 1)
-  }
-  return usedTexts(texts.withCodes(texts.codes.map((code) => at(firstCodeOf, code))))
 }
 
 /** Moves the other codes to the front, counting from 0, marks their rows in `levels`, and returns their number. */

@@ -10,6 +10,7 @@ import { deduplicate } from '../model/duplicates.ts'
 import { candidatesOf, changedKeys, KEY_HASHES, keyHashes, MATCH_INDEX } from '../model/matching.ts'
 import { STAGED_SONGS, type StagedSongs } from '../model/staged.ts'
 import { TABLES } from '../model/tables.ts'
+import { distinctTexts } from '../model/text-index.ts'
 import type { Pipeline } from '../pipeline.ts'
 import type { Store } from '../storage/store.ts'
 import { BUILT_CATALOG, type BuiltCatalog, PLAN, SONG_CHANGES, type SongChanges } from './notes.ts'
@@ -45,7 +46,7 @@ async function applyChanges(
   const newSources = new Set(changes.added.flatMap((part) => Object.keys(part.sources)))
   const records = recordsOf(files)
   const { winners, newDuplicates } = deduplicate(rowsWhere(records), songRanking(records, newSources))
-  const songs = takeRows(STAGED_SONGS, records, winners)
+  const songs = withDistinctKeys(takeRows(STAGED_SONGS, records, winners))
   const byArtist = groupByArtist(songs)
 
   // A rebuild trusts none of the files that it can make again, and re-matches every slice anyway.
@@ -69,6 +70,17 @@ async function applyChanges(
         ? await workWriter(lake, run.id).columns('changed-keys', KEY_HASHES, keyHashes(changed))
         : null,
     newDuplicates,
+  }
+}
+
+/** These go into several files, and each would otherwise look for their repeats again. */
+function withDistinctKeys(songs: StagedSongs): StagedSongs {
+  const { song_id, artist_id, artist_name } = songs
+  return {
+    ...songs,
+    song_id: distinctTexts(song_id),
+    artist_id: distinctTexts(artist_id),
+    artist_name: distinctTexts(artist_name),
   }
 }
 

@@ -6,12 +6,13 @@ import { type EventPart, keepSources, type StagedPart, writeEventPart, writeSong
 import { KEPT_REJECTIONS_PER_FILE } from '../lake/rejects.ts'
 import { DAY_MS, dayOf } from '../model/calendar.ts'
 import { at, rowsWhere, takeRows } from '../model/columns.ts'
-import { ColumnsBuilder } from '../model/rows.ts'
-import { type Origin, STAGED_EVENTS, STAGED_SONGS, type StagedEvents } from '../model/staged.ts'
+import type { RowOf, Schema } from '../model/schema.ts'
+import { EVENTS, SONGS, STAGED_EVENTS, type StagedEvents } from '../model/staged.ts'
 import type { Pipeline } from '../pipeline.ts'
 import type { RawKind } from '../raw/folders.ts'
 import { readEvents, readSongs } from '../raw/read.ts'
 import type { Batch, Rejection } from '../raw/records.ts'
+import { HeldRecords } from './held-records.ts'
 
 /** What one raw file held. */
 export interface Tally {
@@ -29,8 +30,8 @@ export interface Tally {
 export class Stager {
   readonly #writer: FileWriter
   readonly #pipeline: Pipeline
-  readonly #events = new ColumnsBuilder(STAGED_EVENTS)
-  readonly #songs = new ColumnsBuilder(STAGED_SONGS)
+  readonly #events = new HeldRecords(EVENTS)
+  readonly #songs = new HeldRecords(SONGS)
   readonly #eventParts: EventPart[] = []
   readonly #songParts: StagedPart[] = []
   readonly #wholeSources = new Set<string>()
@@ -57,10 +58,10 @@ export class Stager {
     }
   }
 
-  async #stageRecords<Item extends object>(
-    held: { append(rows: (Item & Origin)[]): unknown },
+  async #stageRecords<S extends Schema>(
+    held: HeldRecords<S>,
     source: string,
-    batches: AsyncIterable<Batch<Item>>,
+    batches: AsyncIterable<Batch<RowOf<S>>>,
   ): Promise<Tally> {
     const { clock, deadline } = this.#pipeline
     const tally: Tally = {
@@ -71,16 +72,9 @@ export class Stager {
       bytes: 0,
       isCutShort: false,
     }
-    let position = 0
     for await (const { records, rejections, unknownKeys, bytes } of batches) {
       if (tally.bytes > 0 && clock.now() >= deadline) return { ...tally, isCutShort: true }
-      // In place, to spare a copy of every record.
-      const rows = records as (Item & Origin)[]
-      for (const row of rows) {
-        row.source = source
-        row.position = position++
-      }
-      held.append(rows)
+      held.append(records, source, tally.read - tally.rejected)
       tally.read += records.length + rejections.length
       tally.rejected += rejections.length
       tally.rejections.push(...rejections.slice(0, KEPT_REJECTIONS_PER_FILE - tally.rejections.length))

@@ -4,7 +4,7 @@ import { publishedRejectsKey } from '../../lake/rejects.ts'
 import type { ObjectInfo, Store } from '../../storage/store.ts'
 import type { Content, Edit } from './edits.ts'
 import { publishedKey } from './paths.ts'
-import { songFiles, songYearOf } from './song-edits.ts'
+import { songSources, songYearOf } from './song-edits.ts'
 
 const PUBLISHED = ['tables/', 'rejects/']
 const NAMED_REPAIRS = 5
@@ -29,7 +29,7 @@ export async function* findRepairs(lake: Store, commit: Commit, trustedBefore: n
 async function* wantedFiles(lake: Store, commit: Commit): AsyncGenerator<[key: string, content: Content]> {
   for await (const { table, partition, after } of changesBetween(lake, EMPTY_COMMIT, commit)) {
     if (table === 'songs') {
-      for (const [key, { source }] of await songFiles(lake, songYearOf(commit, partition))) {
+      for (const [key, source] of await songSources(lake, songYearOf(commit, partition))) {
         yield [key, { songs: source }]
       }
     } else {

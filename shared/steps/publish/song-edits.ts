@@ -2,6 +2,7 @@ import { stretches } from '../../collections.ts'
 import { nullIfDamaged } from '../../errors.ts'
 import type { Commit } from '../../lake/commit.ts'
 import { type DataFile, readRows } from '../../lake/files.ts'
+import { pick } from '../../model/schema.ts'
 import { type Row, type SongsLayout, TABLES } from '../../model/tables.ts'
 import type { Store } from '../../storage/store.ts'
 import { type Edits, removalsOfAllBut, type SongRows, type Standing } from './edits.ts'
@@ -14,12 +15,8 @@ export interface SongYear {
   layout: SongsLayout
 }
 
-interface SongFile {
-  rows: Row<'songs'>[]
-  source: SongRows
-}
-
-type SongFiles = ReadonlyMap<string, SongFile>
+/** The songs of each published file, by its key. */
+type SongFiles = ReadonlyMap<string, Row<'songs'>[]>
 
 /**
  * Compares a year's songs file by file with the `earlier` ones, any of which may be what is published.
@@ -31,14 +28,20 @@ export async function songEdits(
   earlier: readonly (SongYear | null)[],
   standing: Standing,
 ): Promise<Edits> {
-  const wanted = await songFiles(lake, current)
-  const edits: Edits = { removals: removalsOfAllBut(wanted, standing), writes: [] }
-  const known = await Promise.all(earlier.map((year) => year && songFiles(lake, year).catch(nullIfDamaged)))
+  const sources = await songSources(lake, current)
+  const edits: Edits = { removals: removalsOfAllBut(sources, standing), writes: [] }
+  // With none of its files published, a year needs no comparing.
+  const isNew = edits.removals.length === standing.size
+  const wanted: SongFiles = isNew ? new Map() : await songFiles(lake, current)
+  const known = isNew
+    ? []
+    : await Promise.all(earlier.map((year) => year && songFiles(lake, year).catch(nullIfDamaged)))
 
-  for (const [key, { rows, source }] of wanted) {
+  for (const [key, source] of sources) {
+    const rows = wanted.get(key) ?? []
     const version = standing.get(key) ?? null
     const write = { key, version, content: { songs: source } }
-    const before = known.map((files) => files?.get(key)?.rows ?? [])
+    const before = known.map((files) => files?.get(key) ?? [])
     if (version === null) {
       edits.writes.push(write)
     } else if (known.includes(null) || before.some((old) => songsNotIn(old, rows).length > 0)) {
@@ -58,18 +61,40 @@ export function songYearOf({ catalog, songsLayout }: Commit, year: string): Song
 }
 
 /** The files that a year of songs is published as, by key. */
-export async function songFiles(lake: Store, { year, file, layout }: SongYear): Promise<SongFiles> {
-  const files = new Map<string, SongFile>()
-  if (!file) return files
-  const songs = await readRows(lake, TABLES.songs, file)
-  let start = 0
-  for (const rows of stretches(songs, (a, b) => layout === 'year' || a.artist_id === b.artist_id)) {
-    const key =
-      layout === 'year' ? publishedKey('songs', year, 'songs') : artistSongsKey(year, rows[0].artist_id)
-    files.set(key, { rows, source: { file, layout, start, end: start + rows.length, without: [] } })
-    start += rows.length
+export async function songSources(
+  lake: Store,
+  { year, file, layout }: SongYear,
+): Promise<Map<string, SongRows>> {
+  const sources = new Map<string, SongRows>()
+  if (!file) return sources
+  if (layout === 'year') {
+    return sources.set(publishedKey('songs', year, 'songs'), {
+      file,
+      layout,
+      start: 0,
+      end: file.rows,
+      without: [],
+    })
   }
-  return files
+  let start = 0
+  const songs = await readRows(lake, pick(TABLES.songs, 'artist_id'), file)
+  for (const own of stretches(songs, (a, b) => a.artist_id === b.artist_id)) {
+    sources.set(artistSongsKey(year, own[0].artist_id), {
+      file,
+      layout,
+      start,
+      end: start + own.length,
+      without: [],
+    })
+    start += own.length
+  }
+  return sources
+}
+
+async function songFiles(lake: Store, year: SongYear): Promise<SongFiles> {
+  const songs = await readRows(lake, TABLES.songs, year.file)
+  const sources = await songSources(lake, year)
+  return new Map(Array.from(sources, ([key, { start, end }]) => [key, songs.slice(start, end)]))
 }
 
 function songsNotIn(songs: readonly Row<'songs'>[], others: readonly Row<'songs'>[]): string[] {
