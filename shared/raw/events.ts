@@ -10,7 +10,7 @@ const FIELDS = {
   sessionId: toInteger,
   itemInSession: toInteger,
   page: toText,
-  level: toLevel,
+  level: toText,
   firstName: toText,
   lastName: toText,
   gender: toText,
@@ -39,7 +39,7 @@ function buildEvent(row: Row<typeof FIELDS>): EventRecord | Unusable {
     session_id: row.sessionId,
     item_in_session: row.itemInSession,
     is_play: row.page === null ? row.song !== null : row.page === 'NextSong',
-    level: row.level,
+    level: row.level?.toLowerCase() ?? null,
     first_name: row.firstName,
     last_name: row.lastName,
     gender: row.gender,
@@ -49,11 +49,6 @@ function buildEvent(row: Row<typeof FIELDS>): EventRecord | Unusable {
     artist_name: row.artist,
     duration: row.length ?? row.duration,
   }
-}
-
-function toLevel(value: unknown): string | null | Unusable {
-  const text = toText(value)
-  return typeof text === 'string' ? text.toLowerCase() : text
 }
 
 function toUserAgent(value: unknown): string | null | Unusable {

@@ -220,3 +220,11 @@ describe('songs', () => {
     expect(reasons(await song(more))).toEqual([expect.stringMatching(reason)])
   })
 })
+
+it('a level that is given twice in different cases is ambiguous', async () => {
+  const { records, rejections } = await events(line(0, { level: 'Free', LEVEL: 'free' }))
+  expect(records).toEqual([])
+  expect(rejections[0].reason).toBe(
+    '"level" is ambiguous: it is given as "Free" and again as "free" under "LEVEL"',
+  )
+})
