@@ -1,3 +1,4 @@
+import { joinBytes } from '../bytes.ts'
 import { compareBytes } from '../order.ts'
 import type { ColumnType, Schema } from './schema.ts'
 
@@ -179,13 +180,13 @@ export function concatRows<S extends Schema>(schema: S, parts: readonly Columns<
 export function concatVectors(type: ColumnType, parts: readonly Vector[]): Vector {
   if (parts.length === 1) return parts[0] as Vector
   if (type === 'text') return concatTexts(parts as Texts[])
-  const bytes = joinBytes(parts as readonly ArrayBufferView[])
-  return type === 'id' ? new BigInt64Array(bytes) : new Float64Array(bytes)
+  const { buffer } = joinBytes(parts as readonly ArrayBufferView[])
+  return type === 'id' ? new BigInt64Array(buffer) : new Float64Array(buffer)
 }
 
 /** Parts that all share their values go on sharing them. */
 function concatTexts(parts: readonly Texts[]): Texts {
-  const codes = new Int32Array(joinBytes(parts.map((part) => part.codes)))
+  const codes = new Int32Array(joinBytes(parts.map((part) => part.codes)).buffer)
   if (parts[0] && parts.every(({ values }) => values === parts[0]?.values)) return parts[0].withCodes(codes)
   const values: (string | null)[] = [null]
   let row = 0
@@ -195,14 +196,4 @@ function concatTexts(parts: readonly Texts[]): Texts {
     for (let code = 1; code < part.values.length; code++) values.push(part.values[code] as string)
   }
   return new Texts(codes, values, false)
-}
-
-function joinBytes(parts: readonly ArrayBufferView[]): ArrayBuffer {
-  const joined = new Uint8Array(parts.reduce((length, part) => length + part.byteLength, 0))
-  let end = 0
-  for (const { buffer, byteOffset, byteLength } of parts) {
-    joined.set(new Uint8Array(buffer, byteOffset, byteLength), end)
-    end += byteLength
-  }
-  return joined.buffer
 }

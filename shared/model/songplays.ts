@@ -75,8 +75,8 @@ function assignSlots(events: StagedEvents, plays: Selection): { rows: number[]; 
 }
 
 function homeSlot({ user_id, session_id, item_in_session }: StagedEvents, row: number): number {
-  const place = `${numberAt(session_id, row) ?? ''}/${numberAt(item_in_session, row) ?? ''}/`
-  const hash = hash32(textAt(user_id, row) ?? '', hash32(place)) >>> 0
+  const place = `${numberAt(session_id, row) ?? ''}/${numberAt(item_in_session, row) ?? ''}`
+  const hash = hash32(`${place}/${textAt(user_id, row) ?? ''}`) >>> 0
   return (hash ^ (hash >>> SLOT_BITS)) & (SLOTS - 1)
 }
 

@@ -1,3 +1,4 @@
+import { asBytes } from '../bytes.ts'
 import type { Numbers } from '../model/columns.ts'
 import type { ColumnType } from '../model/schema.ts'
 
@@ -11,10 +12,6 @@ const LENGTH_BYTES = 4
 const HIGH_HALF = 2 ** 32
 
 export type NumberType = Exclude<ColumnType, 'text' | 'id'>
-
-export function bytesOf({ buffer, byteOffset, byteLength }: ArrayBufferView): Uint8Array {
-  return new Uint8Array(buffer, byteOffset, byteLength)
-}
 
 export function encodeTexts(texts: readonly string[]): Uint8Array {
   let room = 0
@@ -51,8 +48,8 @@ export function decodeTexts(page: Uint8Array): (string | null)[] {
 }
 
 export function encodeNumbers(type: NumberType, numbers: Numbers): Uint8Array {
-  if (type === 'double') return bytesOf(numbers)
-  if (type === 'int32') return bytesOf(new Int32Array(numbers))
+  if (type === 'double') return asBytes(numbers)
+  if (type === 'int32') return asBytes(new Int32Array(numbers))
   return type === 'boolean' ? encodeBooleans(numbers) : encodeInt64s(numbers)
 }
 
@@ -83,7 +80,7 @@ function encodeInt64s(numbers: Numbers): Uint8Array {
     halves[2 * i] = numbers[i] as number
     halves[2 * i + 1] = Math.floor((numbers[i] as number) / HIGH_HALF)
   }
-  return bytesOf(halves)
+  return asBytes(halves)
 }
 
 function decodeInt64s(page: Uint8Array, count: number): Numbers {

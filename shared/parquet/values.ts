@@ -1,7 +1,8 @@
+import { asBytes } from '../bytes.ts'
 import { at, isTexts, type Numbers, type Texts, type Vector } from '../model/columns.ts'
 import type { ColumnType } from '../model/schema.ts'
 import { distinctTexts } from '../model/text-index.ts'
-import { bytesOf, encodeNumbers, encodeTexts, type NumberType } from './plain.ts'
+import { encodeNumbers, encodeTexts, type NumberType } from './plain.ts'
 
 /** Texts get a dictionary if fewer than this share of them are distinct. */
 const MAX_DISTINCT_SHARE = 0.9
@@ -23,7 +24,7 @@ export function storeValues(type: ColumnType, vector: Vector, start: number, end
   return {
     levels: new Int32Array(own.length).fill(1),
     nulls: 0,
-    plain: bytesOf(own),
+    plain: asBytes(own),
     bounds: boundsOfIds(own),
   }
 }

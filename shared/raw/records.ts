@@ -1,35 +1,11 @@
-/** One app event, cleaned. */
-export interface EventRecord {
-  /** Epoch milliseconds. */
-  ts: number
-  user_id: string | null
-  session_id: number | null
-  item_in_session: number | null
-  is_play: boolean
-  level: string | null
-  first_name: string | null
-  last_name: string | null
-  gender: string | null
-  location: string | null
-  user_agent: string | null
-  song_title: string | null
-  artist_name: string | null
-  duration: number | null
-}
+import type { RowOf } from '../model/schema.ts'
+import type { EVENTS, SONGS } from '../model/staged.ts'
 
-/** One catalog record, cleaned. */
-export interface SongRecord {
-  song_id: string
-  title: string
-  artist_id: string
-  artist_name: string | null
-  /** 0 when unknown. */
-  year: number
-  duration: number | null
-  artist_location: string | null
-  artist_latitude: number | null
-  artist_longitude: number | null
-}
+/** One app event, cleaned. Its `ts` is in epoch milliseconds. */
+export type EventRecord = RowOf<typeof EVENTS>
+
+/** One catalog record, cleaned. Its `year` is 0 when unknown. */
+export type SongRecord = RowOf<typeof SONGS>
 
 export interface Rejection {
   /** Where the record starts, from 1. */

@@ -96,7 +96,7 @@ export class TokenReader {
     return decimals === 0 ? digits : digits / (POWERS_OF_TEN[decimals] as number)
   }
 
-  #readWord(source: Source, start: number, limit: number): Token | number | undefined {
+  #readWord(source: Source, start: number, limit: number): Token | undefined {
     const { view } = source
     let hash = 0
     let at = start

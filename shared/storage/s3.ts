@@ -12,10 +12,11 @@ import {
   PutObjectCommand,
   type S3Client,
 } from '@aws-sdk/client-s3'
-import { chunks } from '../collections.ts'
+import { joinBytes } from '../bytes.ts'
+import { chunks, collect } from '../collections.ts'
 import { PipelineError } from '../errors.ts'
 import { conflictAt } from './errors.ts'
-import { concatenate, readBody } from './s3/body.ts'
+import { readBody } from './s3/body.ts'
 import { deleteFailure, explain, statusOf } from './s3/failures.ts'
 import type { Condition, ObjectInfo, Store, StreamedObject, WholeObject } from './store.ts'
 
@@ -41,7 +42,7 @@ export class S3Store implements Store {
 
   async get(key: string): Promise<WholeObject | null> {
     const object = await this.open(key)
-    return object && { bytes: await concatenate(object.chunks), version: object.version }
+    return object && { bytes: joinBytes(await collect(object.chunks)), version: object.version }
   }
 
   async open(key: string): Promise<StreamedObject | null> {

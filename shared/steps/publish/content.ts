@@ -1,5 +1,4 @@
 import { isDeepStrictEqual } from 'node:util'
-import { parquetReadObjects } from 'hyparquet/src/read.js'
 import { digest, digestIn, readFile } from '../../lake/files.ts'
 import { toColumns } from '../../model/rows.ts'
 import { omit } from '../../model/schema.ts'
@@ -46,7 +45,8 @@ function encodeSongs({ layout, start, end, without }: SongRows, year: Year): Uin
   return songs.length > 0 ? encodeParquet(schema, toColumns(schema, songs)) : null
 }
 
-/** `decodeParquet` trusts its input, and would overlook a column too many. */
+/** `decodeParquet` trusts its input, and would overlook a column too many. This is rare, so it loads late. */
 async function readAnyParquet(bytes: Uint8Array): Promise<unknown[]> {
+  const { parquetReadObjects } = await import('hyparquet/src/read.js')
   return parquetReadObjects({ file: new Uint8Array(bytes).buffer })
 }

@@ -61,40 +61,35 @@ export function songYearOf({ catalog, songsLayout }: Commit, year: string): Song
 }
 
 /** The files that a year of songs is published as, by key. */
-export async function songSources(
-  lake: Store,
-  { year, file, layout }: SongYear,
-): Promise<Map<string, SongRows>> {
-  const sources = new Map<string, SongRows>()
-  if (!file) return sources
-  if (layout === 'year') {
-    return sources.set(publishedKey('songs', year, 'songs'), {
-      file,
-      layout,
-      start: 0,
-      end: file.rows,
-      without: [],
-    })
-  }
-  let start = 0
-  const songs = await readRows(lake, pick(TABLES.songs, 'artist_id'), file)
-  for (const own of stretches(songs, (a, b) => a.artist_id === b.artist_id)) {
-    sources.set(artistSongsKey(year, own[0].artist_id), {
-      file,
-      layout,
-      start,
-      end: start + own.length,
-      without: [],
-    })
-    start += own.length
-  }
-  return sources
+export async function songSources(lake: Store, year: SongYear): Promise<Map<string, SongRows>> {
+  const needsArtists = year.layout === 'artist'
+  return cutIntoFiles(
+    year,
+    needsArtists ? await readRows(lake, pick(TABLES.songs, 'artist_id'), year.file) : [],
+  )
 }
 
 async function songFiles(lake: Store, year: SongYear): Promise<SongFiles> {
   const songs = await readRows(lake, TABLES.songs, year.file)
-  const sources = await songSources(lake, year)
-  return new Map(Array.from(sources, ([key, { start, end }]) => [key, songs.slice(start, end)]))
+  return new Map(
+    Array.from(cutIntoFiles(year, songs), ([key, { start, end }]) => [key, songs.slice(start, end)]),
+  )
+}
+
+function cutIntoFiles(
+  { year, file, layout }: SongYear,
+  songs: readonly { artist_id: string }[],
+): Map<string, SongRows> {
+  const sources = new Map<string, SongRows>()
+  if (!file) return sources
+  const whole: SongRows = { file, layout, start: 0, end: file.rows, without: [] }
+  if (layout === 'year') return sources.set(publishedKey('songs', year, 'songs'), whole)
+  let start = 0
+  for (const own of stretches(songs, (a, b) => a.artist_id === b.artist_id)) {
+    sources.set(artistSongsKey(year, own[0].artist_id), { ...whole, start, end: start + own.length })
+    start += own.length
+  }
+  return sources
 }
 
 function songsNotIn(songs: readonly Row<'songs'>[], others: readonly Row<'songs'>[]): string[] {

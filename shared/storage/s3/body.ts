@@ -1,4 +1,3 @@
-import { collect, sum } from '../../collections.ts'
 import { InterruptedReadError } from '../errors.ts'
 
 /** Gives the whole of a response's body or throws. */
@@ -15,16 +14,4 @@ export async function* readBody(
   if (size !== undefined && received !== size) {
     throw new InterruptedReadError(`${url} ended after ${received} of its ${size} bytes`)
   }
-}
-
-/** Unlike `Buffer.concat`, the result never shares its memory with other buffers. */
-export async function concatenate(chunks: AsyncIterable<Uint8Array>): Promise<Uint8Array> {
-  const parts = await collect(chunks)
-  const bytes = new Uint8Array(sum(parts, (part) => part.length))
-  let offset = 0
-  for (const part of parts) {
-    bytes.set(part, offset)
-    offset += part.length
-  }
-  return bytes
 }
