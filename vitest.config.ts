@@ -6,6 +6,7 @@ const EMULATED_SNOWFLAKE = 'test/snowflake/emulated/*.test.ts'
 const ICEBERG_READERS = 'test/iceberg/readers/*.test.ts'
 /** Tests that try every case of something, or start many processes. `npm run test:slow` runs them. */
 const SLOW_TESTS = [
+  'test/**/*.slow.test.ts',
   'test/cli/{crashes,history,odd-paths,query,run,watch}.test.ts',
   'test/pipeline/{any-history,changes,clean-up,damage,interruptions}.test.ts',
   'test/{infra/glue,iceberg/healing}.test.ts',

@@ -1,10 +1,19 @@
-import { PipelineError } from '../shared/errors.ts'
+import { isOutOfMemory, isOutOfRoom, PipelineError } from '../shared/errors.ts'
 import { printableLines } from './output/text.ts'
 
 /** Prints an expected error, and throws any other on. */
 export function reportFailure(error: unknown): void {
   if (!isExpected(error)) throw error
-  console.error(`error: ${printableLines(error.message)}`)
+  console.error(`error: ${printableLines(withRemedy(error))}`)
+}
+
+function withRemedy(error: Error): string {
+  const cause = error.message.replace(/\.?$/, '.')
+  if (isOutOfRoom(error))
+    return `${cause} Free some room, or run with a lower --retention-days, which deletes old files sooner.`
+  if (isOutOfMemory(error))
+    return `${cause} The machine ran out of memory, and no file is damaged. Free some, and try again.`
+  return error.message
 }
 
 /**
@@ -14,5 +23,10 @@ export function reportFailure(error: unknown): void {
 export function isExpected(error: unknown): error is Error {
   if (error instanceof PipelineError) return true
   if (!(error instanceof Error)) return false
-  return 'syscall' in error || '$metadata' in error || error.name === 'CredentialsProviderError'
+  return (
+    isOutOfMemory(error) ||
+    'syscall' in error ||
+    '$metadata' in error ||
+    error.name === 'CredentialsProviderError'
+  )
 }

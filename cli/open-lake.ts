@@ -1,17 +1,26 @@
 import { DamagedLakeError, PipelineError } from '../shared/errors.ts'
-import { type Commit, readCommit } from '../shared/lake/commit.ts'
-import { type Head, readHead } from '../shared/lake/head.ts'
-import { History, type KeptCommit } from '../shared/lake/history.ts'
+import { type Commit, type KeptCommit, readCommit } from '../shared/lake/commit.ts'
+import type { Head } from '../shared/lake/head.ts'
+import { History } from '../shared/lake/history.ts'
+import { readTrueHead } from '../shared/lake/recovery.ts'
 import { shellWord } from '../shared/shell.ts'
 import { openStore } from '../shared/storage/open.ts'
 import type { Store } from '../shared/storage/store.ts'
+import { warn } from './output/text.ts'
+
+/** Also if `head.json` is lost, damaged or an older copy. */
+export async function openHead(lake: Store): Promise<Head> {
+  const { head, problem } = await readTrueHead(lake)
+  if (problem) warn(`${problem} The next run restores the head.`)
+  return head
+}
 
 /** A lake that has been built, at its current commit. */
 export async function openLake(
   location: string,
 ): Promise<{ lake: Store; head: Head; key: string; commit: Commit }> {
   const lake = await openStore(location)
-  const head = await readHead(lake)
+  const head = await openHead(lake)
   if (head.commit === null) throw noLake(lake, location)
   return { lake, head, key: head.commit, commit: await readCommit(lake, head.commit) }
 }
@@ -38,7 +47,9 @@ export async function atCommit<Result>(
   if (!kept) return refuse(`Commit ${sequence} is no longer kept`)
   return work(lake, kept).catch((error) => {
     if (!(error instanceof DamagedLakeError)) throw error
-    return refuse(`Some files of commit ${sequence} have been cleaned up or lost: ${error.problem}`)
+    throw new PipelineError(
+      `Some files of commit ${sequence} have been cleaned up or lost: ${error.problem}. Try a later commit, up to ${history.newest}.`,
+    )
   })
 }
 

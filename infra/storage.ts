@@ -7,7 +7,7 @@ import type { Settings } from './settings/settings.ts'
 
 /** What a function may do with the buckets. The lists hold keys of the lake, or patterns with `*`. */
 export interface Access {
-  raw?: 'list' | 'read'
+  raw?: 'read'
   read?: readonly string[]
   write?: readonly string[]
   delete?: readonly string[]
@@ -37,8 +37,8 @@ export class Storage extends Construct {
     allow('s3:DeleteObject', inLake(access.delete))
     // To a reader that may not list the bucket, S3 reports a missing key as denied.
     if (access.read) allow('s3:ListBucket', [this.lake.bucketArn])
-    if (access.raw) allow('s3:ListBucket', [this.raw.bucketArn])
-    if (access.raw === 'read') {
+    if (access.raw) {
+      allow('s3:ListBucket', [this.raw.bucketArn])
       allow('s3:GetObject', [this.raw.arnForObjects(`${this.#rawPrefix}*`)])
       this.raw.encryptionKey?.grantDecrypt(grantee)
     }

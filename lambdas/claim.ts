@@ -32,7 +32,7 @@ export const handler = handle(
   async ({ execution, input, settings = {} }: ClaimEvent, pipeline): Promise<Turn> => {
     const { request, erase, uploads } = parseInput(input, settings)
     // Before the lease, so that the request holds even if this execution never gets its turn.
-    if (erase.length > 0) await addErasedUsers(pipeline.lake, erase)
+    if (erase.length > 0) await addErasedUsers(pipeline.lake, erase, { anew: false })
     const claimant = {
       run: runIdOf(execution),
       owner: { kind: 'execution', arn: execution.arn } as const,
@@ -44,6 +44,9 @@ export const handler = handle(
       execution: execution.arn,
       claimed: result.claimed,
     })
+    // Only now, or each try of an execution that waits would make the holder erase once more.
+    if (result.claimed && erase.length > 0) await addErasedUsers(pipeline.lake, erase)
+    if (result.claimed && result.run.warning) logger.warn(result.run.warning)
     if (result.claimed) return { turn: 'now', run: result.run, uploads }
 
     const holder = describeOwner(result.holder)

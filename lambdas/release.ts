@@ -1,4 +1,5 @@
 import { allOf } from '../shared/concurrency.ts'
+import { joinFailures } from '../shared/errors.ts'
 import type { RunSummary } from '../shared/run/summary.ts'
 import { summarize, unreadFilesError } from '../shared/run/summary.ts'
 import { handOver } from '../shared/steps/lease.ts'
@@ -16,8 +17,8 @@ export const handler = handleStep(async (state: RunState, pipeline, deployment) 
   )
   if (backlog) await startSuccessor(deployment, pipeline.clock.now(), state.run.id, backlog)
   report(summary, state, pipeline.clock.now())
-  const failure = state.failure ? delayedError(state.failure) : unreadFilesError([state])
-  if (failure) throw failure
+  const failures = [unreadFilesError([state]) ?? [], state.failure ? delayedError(state.failure) : []].flat()
+  if (failures.length > 0) throw joinFailures(failures)
   if (state.run.request.reload && !state.load) {
     summary.warnings.push('This deployment has no warehouse, so nothing was reloaded.')
   }

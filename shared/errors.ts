@@ -49,3 +49,22 @@ export function nullIfDamaged(error: unknown): null {
   if (error instanceof DamagedLakeError) return null
   throw error
 }
+
+// These two go by the message, which is all that crosses from another thread or comes from DuckDB.
+
+export function isOutOfRoom(error: unknown): boolean {
+  return /ENOSPC|EDQUOT|no space left on device|disk quota exceeded/i.test(messageOf(error))
+}
+
+export function isOutOfMemory(error: unknown): boolean {
+  return /ENOMEM|out of memory|allocation fail|bad_alloc|(cannot|could not|failed to) allocate/i.test(
+    messageOf(error),
+  )
+}
+
+/** One error that says all that went wrong. A bug is kept as it is, for the sake of its stack. */
+export function joinFailures(failures: readonly unknown[]): unknown {
+  const lead = failures.find((failure) => !(failure instanceof PipelineError)) ?? failures.at(-1)
+  const message = [...new Set(failures.map(messageOf))].join('\n')
+  return failures.length > 1 && lead instanceof Error ? Object.assign(lead, { message }) : lead
+}

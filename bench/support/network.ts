@@ -26,7 +26,7 @@ export class Network {
         return this.#request(() => store.put(...args))
       },
       deleteVersion: (...args) => this.#request(() => store.deleteVersion(...args)),
-      list: (prefix) => this.#paged(store.list(prefix)),
+      list: (...args) => this.#paged(store.list(...args)),
       listFolder: (...args) => {
         this.putsAndLists++
         return this.#request(() => store.listFolder(...args))

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs'
 import { readFile } from 'node:fs/promises'
 import { sum } from '../../shared/collections.ts'
-import { PipelineError, UsageError } from '../../shared/errors.ts'
+import { DamagedLakeError, PipelineError, UsageError } from '../../shared/errors.ts'
 import type { Commit } from '../../shared/lake/commit.ts'
 import { readCommit, sourcesOf } from '../../shared/lake/commit.ts'
 import {
@@ -11,8 +11,8 @@ import {
   readErasedUsers,
   removeErasedUsers,
 } from '../../shared/lake/erased-users.ts'
-import { readHead } from '../../shared/lake/head.ts'
 import { hasWaitingReceipts } from '../../shared/lake/inbox.ts'
+import { readTrueHead } from '../../shared/lake/recovery.ts'
 import { compareBytes } from '../../shared/order.ts'
 import { DEFAULT_FOLDERS } from '../../shared/raw/folders.ts'
 import { runPipeline } from '../../shared/run/runner.ts'
@@ -25,6 +25,7 @@ import { decodeText } from '../decode-text.ts'
 import { findHoldings } from '../erase/holdings.ts'
 import type { ErasureReceipt } from '../erase/receipt.ts'
 import { formatReceipt, OUTSIDE_REACH } from '../erase/receipt.ts'
+import { findRemnants } from '../erase/remnants.ts'
 import { isExpected } from '../failure.ts'
 import { noLake } from '../open-lake.ts'
 import { count, printable, warn } from '../output/text.ts'
@@ -47,17 +48,24 @@ export async function eraseCommand(options: EraseOptions): Promise<void> {
   const users = await usersIn(options)
   const openers = await warehousesFor(options)
   const lake = await openStore(options.out)
-  const head = await readHead(lake)
+  const { head } = await readTrueHead(lake)
   if (head.revision === 0 && !(await hasWaitingReceipts(lake))) throw noLake(lake, options.out)
   const commit = await readCommit(lake, head.commit)
   const wasErased = erasedTest(await readErasedUsers(lake, commit))
   if (options.undo) return undo(lake, users, wasErased, options)
 
-  const { seen, rows, records } = await findHoldings(lake, commit, users)
+  const { seen, rows, records } = await findHoldings(lake, commit, users).catch(async (error) => {
+    if (!(error instanceof DamagedLakeError) || options.dryRun) throw error
+    // The request must hold all the same, and the run says how to get past a file that it needs.
+    warn(`The counts are missing, since ${error.problem}.`)
+    return { seen: new Set(users), rows: {}, records: new Map<string, number>() }
+  })
   const unseen = users.filter((user) => !seen.has(user))
   const earlier = unseen.some(wasErased) ? await filesWithErasedRecords(lake, commit) : []
   // From here on the request holds, even if all that follows is interrupted.
   if (!options.dryRun) await addErasedUsers(lake, users)
+  const done = options.dryRun ? { deletedFiles: 0, warehouses: [] } : await erase(options.out, openers)
+  const mayRemain = await findRemnants(lake, warehousePath(options.out), users)
   const receipt: ErasureReceipt = {
     dryRun: options.dryRun ?? false,
     users: {
@@ -67,9 +75,9 @@ export async function eraseCommand(options: EraseOptions): Promise<void> {
     },
     records: sum(records.values(), Number),
     rows,
-    ...(options.dryRun
-      ? { deletedFiles: 0, warehouses: [], isVerified: false }
-      : await erase(options.out, openers)),
+    ...done,
+    isVerified: !options.dryRun && mayRemain.length === 0,
+    mayRemain,
     rawFiles: [...new Set([...records.keys(), ...earlier])].sort(compareBytes),
     outsideReach: OUTSIDE_REACH,
   }
@@ -97,7 +105,7 @@ async function warehousesFor(options: EraseOptions): Promise<WarehouseOpener[]> 
 async function erase(
   out: string,
   openers: readonly WarehouseOpener[],
-): Promise<Pick<ErasureReceipt, 'deletedFiles' | 'warehouses' | 'isVerified'>> {
+): Promise<Pick<ErasureReceipt, 'deletedFiles' | 'warehouses'>> {
   const setup = { raw: null, lake: out, folders: DEFAULT_FOLDERS }
   const pipeline = await openPipeline(setup)
   const failures: string[] = []
@@ -119,13 +127,12 @@ async function erase(
 
   // What a killed `report` or `query --at` left behind.
   await removeScratchFolders(pipeline.lake.location)
-  const head = await readHead(pipeline.lake)
+  const { head } = await readTrueHead(pipeline.lake)
   const remaining = await erasureRemains(pipeline.lake, head, existsSync(warehousePath(out)))
   if (failures.length === 0 && remaining.length === 0) {
     return {
       deletedFiles,
       warehouses: head.erasure?.cleared.filter((place) => place !== ICEBERG) ?? [],
-      isVerified: true,
     }
   }
   const state =

@@ -14,14 +14,14 @@ import {
 } from '@duckdb/node-api'
 import { messageOf, PipelineError, UsageError } from '../../shared/errors.ts'
 import { sequenceIn } from '../../shared/lake/commit.ts'
-import { readHead } from '../../shared/lake/head.ts'
 import { shellWord } from '../../shared/shell.ts'
 import { openStore } from '../../shared/storage/open.ts'
 import type { Store } from '../../shared/storage/store.ts'
 import { DuckDbWarehouse } from '../../shared/warehouse/duckdb.ts'
+import { explainDuckDb } from '../../shared/warehouse/duckdb-file.ts'
 import { decodeText } from '../decode-text.ts'
 import { addLakeNames } from '../lake-names.ts'
-import { atCommit } from '../open-lake.ts'
+import { atCommit, openHead } from '../open-lake.ts'
 import { type Cell, type Format, print, printRows, type Rows } from '../output/rows.ts'
 import { count, printableLines, warn } from '../output/text.ts'
 import { withTemporaryWarehouse } from '../temporary-warehouse.ts'
@@ -43,7 +43,7 @@ export async function queryCommand(
   const sql = await readSql(argument, file)
   const answer: Answer = async (connection) => {
     await addLakeNames(connection)
-    await printResults(resultsOf(connection, sql), format)
+    await printResults(resultsOf(connection, sql, warehousePath(out)), format)
   }
   await (at === undefined ? askWarehouse(out, answer) : askCommit(out, at, answer))
 }
@@ -95,7 +95,7 @@ async function readSql(argument: string | undefined, file: string | undefined): 
 
 async function warnIfBehind(lake: Store, held: string | null, runCommand: string): Promise<void> {
   const unchecked = 'Could not check whether the warehouse is behind the lake.'
-  const head = await readHead(lake).catch((error) => warn(`${unchecked} ${messageOf(error)}`))
+  const head = await openHead(lake).catch((error) => warn(`${unchecked} ${messageOf(error)}`))
   if (!head) return
   if (head.commit === null) return warn(`${unchecked} There is no lake at ${lake.location}.`)
   if (head.commit === held) return
@@ -105,7 +105,11 @@ async function warnIfBehind(lake: Store, held: string | null, runCommand: string
 }
 
 /** Runs every statement in turn, and gives the results of those that are queries. */
-async function* resultsOf(connection: DuckDBConnection, sql: string): AsyncGenerator<DuckDBResult> {
+async function* resultsOf(
+  connection: DuckDBConnection,
+  sql: string,
+  path: string,
+): AsyncGenerator<DuckDBResult> {
   const statements = await connection.extractStatements(sql).catch((error) => {
     const [, cause] = messageOf(error).split('Failed to extract statements: ')
     // The driver gives no cause when there is nothing but comments and semicolons.
@@ -117,7 +121,7 @@ async function* resultsOf(connection: DuckDBConnection, sql: string): AsyncGener
       // Not streamed: DuckDB ends a stream quietly on a late error, which would pass for a shorter result.
       .then((statement) => statement.run().finally(() => statement.destroySync()))
       .catch((error) => {
-        throw new PipelineError(messageOf(error))
+        throw new PipelineError(messageOf(explainDuckDb(error, path)))
       })
     if (result.returnType === ResultReturnType.QUERY_RESULT) yield result
   }

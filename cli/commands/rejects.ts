@@ -1,3 +1,4 @@
+import { rejectedRecords } from '../../shared/lake/commit.ts'
 import { currentRejections } from '../../shared/lake/rejects.ts'
 import { openLake } from '../open-lake.ts'
 import { type Cell, type Format, printRows } from '../output/rows.ts'
@@ -7,7 +8,7 @@ const TEXT_IN_TABLE = 60
 
 export async function rejectsCommand({ out, format }: { out: string; format: Format }): Promise<void> {
   const { lake, commit } = await openLake(out)
-  if (format === 'table' && commit.fileTotals.rejected === 0) return console.log('No records are rejected.')
+  if (format === 'table' && rejectedRecords(commit) === 0) return console.log('No records are rejected.')
 
   const shown = (text: string): string =>
     format === 'table' && text.length > TEXT_IN_TABLE
@@ -20,7 +21,7 @@ export async function rejectsCommand({ out, format }: { out: string; format: For
           `${printable(file)} has ${count(total, 'rejected record')}; the first ${count(kept.length)} are kept.`,
         )
       }
-      yield kept.map(({ line, reason, text }) => [file, line, reason, shown(text)])
+      yield kept.map((each) => [each.file, each.line, each.reason, shown(each.text)])
     }
   }
   await printRows({ columns: ['file', 'line', 'reason', 'text'], batches: batches() }, format)

@@ -45,16 +45,17 @@ async function figuresIfLoaded(
   read: Read,
 ): Promise<Figures | null> {
   if (!existsSync(path)) return null
-  const warehouse = await DuckDbWarehouse.open(path, lake, 'READ_ONLY').catch((error) => {
-    if (!(error instanceof PipelineError)) throw error
-    warn(`Reading the lake, since the warehouse did not open. ${error.message}`)
-  })
-  if (!warehouse) return null
+  let warehouse: DuckDbWarehouse | undefined
   try {
+    warehouse = await DuckDbWarehouse.open(path, lake, 'READ_ONLY')
     const isUsable = (await warehouse.heldCommit()) === commit && (await warehouse.fits())
     return isUsable ? await read(warehouse.connection) : null
+  } catch (error) {
+    if (!(error instanceof PipelineError)) throw error
+    warn(`Reading the lake, since the warehouse did not open. ${error.message}`)
+    return null
   } finally {
-    await warehouse.close()
+    await warehouse?.close()
   }
 }
 

@@ -1,9 +1,9 @@
-import { isDeepStrictEqual } from 'node:util'
 import { PipelineError, UsageError } from '../../shared/errors.ts'
-import { readCommit } from '../../shared/lake/commit.ts'
-import { isPublishOwed, owesResync, readHead } from '../../shared/lake/head.ts'
+import { listCommits } from '../../shared/lake/commit.ts'
+import { readHead } from '../../shared/lake/head.ts'
+import { hasWaitingReceipts } from '../../shared/lake/inbox.ts'
 import type { SongsLayout } from '../../shared/lake/settings.ts'
-import { changeSettings, MAX_RETENTION_DAYS } from '../../shared/lake/settings.ts'
+import { MAX_RETENTION_DAYS } from '../../shared/lake/settings.ts'
 import { hasRawFiles, RAW_KINDS, rawFolders } from '../../shared/raw/folders.ts'
 import { surveyRawRoot } from '../../shared/raw/survey.ts'
 import type { Pipeline } from '../../shared/run/pipeline.ts'
@@ -11,10 +11,9 @@ import type { RunRequest } from '../../shared/run/run.ts'
 import { runPipeline } from '../../shared/run/runner.ts'
 import type { RunSummary } from '../../shared/run/summary.ts'
 import { shellWord } from '../../shared/shell.ts'
-import { erasureRemains } from '../../shared/steps/erase/progress.ts'
-import { rememberedSettings } from '../../shared/steps/lease.ts'
+import { explainingLoss } from '../../shared/steps/lost-files.ts'
+import type { Store } from '../../shared/storage/store.ts'
 import { changeFields, describeField, NO_OWN_FIELDS } from '../../shared/tables/own-fields.ts'
-import { schemasOf } from '../../shared/tables/schemas.ts'
 import { count, printable, warn } from '../output/text.ts'
 import { chooseWarehouse, type WarehouseOptions } from '../run/choose-warehouse.ts'
 import { dryRun } from '../run/dry-run.ts'
@@ -31,6 +30,7 @@ export interface RunOptions extends WarehouseOptions {
   songField?: string[]
   dropField?: string[]
   prune?: boolean
+  forget?: string[]
   force?: boolean
   dryRun?: boolean
   signRequest: boolean
@@ -56,12 +56,16 @@ export async function runCommand(raw: string, options: RunOptions): Promise<void
   const pipeline = { ...opened, openWarehouse: (run: string) => openWarehouse(opened.lake, run) }
   refuseLakeInRaw(pipeline.raw, pipeline.lake, folders)
 
-  async function update(): Promise<void> {
+  /** `problem` fails a run that turns out to have had nothing to do. */
+  async function update(problem?: string | null): Promise<void> {
+    const before = problem && (await progressOf(pipeline.lake))
     const startedAt = performance.now()
     const host = new LocalHost(pipeline, setup)
     const summary = await runPipeline(pipeline, host, request)
       .catch((error) => rethrowWithFlags(error, options))
       .finally(() => host.close())
+    const isIdle = (summary.warehouse?.mode ?? 'unchanged') === 'unchanged' && !request.forget
+    if (problem && isIdle && before === (await progressOf(pipeline.lake))) throw new PipelineError(problem)
     const seconds = Math.round(performance.now() - startedAt) / 1000
     console.log(options.json ? JSON.stringify({ ...summary, seconds }) : formatSummary(summary, seconds))
     reportBadInput(summary, options)
@@ -73,17 +77,21 @@ export async function runCommand(raw: string, options: RunOptions): Promise<void
   if (options.watch) {
     if (problem) warn(problem)
     console.error(`Watching ${pipeline.raw.location}. Press Ctrl-C to stop.`)
-    await watchRawFiles(pipeline, update)
+    await watchRawFiles(pipeline, () => update())
   }
-  if (problem && !(await hasWorkWithoutRawFiles(pipeline, request))) throw new PipelineError(problem)
-  await (options.dryRun ? dryRun(pipeline, request, options.json) : update())
+  // No raw files usually means a mistyped path. But once all are archived, the lake can still be worked on.
+  if (problem && !(await hasRows(pipeline.lake))) throw new PipelineError(problem)
+  if (!options.dryRun) return update(problem)
+  const { rebuild, prune, forget, days } = request
+  if (problem && !(rebuild || prune || forget || days)) throw new PipelineError(problem)
+  await explainingLoss(pipeline, request, dryRun(pipeline, request, options.json))
 }
 
 function requestOf(options: RunOptions): RunRequest {
-  const { rebuild, prune, force, reload, songsLayout, retentionDays, from, to } = options
+  const { rebuild, prune, forget, force, reload, songsLayout, retentionDays, from, to } = options
   if (!from !== !to) throw new UsageError('Give --from and --to together. For one day, give it to both.')
   if (from && to && from > to) throw new UsageError(`--from ${from} is after --to ${to}.`)
-  if (force && !prune) throw new UsageError('--force goes with --prune.')
+  if (force && !prune && !rebuild) throw new UsageError('--force goes with --prune or --rebuild.')
   if (reload && options.warehouse === 'none') {
     throw new UsageError('--reload has nothing to refill with --warehouse none.')
   }
@@ -98,26 +106,22 @@ function requestOf(options: RunOptions): RunRequest {
   }
   // A field that is malformed is refused here, before the run waits for the lake.
   changeFields(NO_OWN_FIELDS, { ...fields, dropFields: [] })
-  return { rebuild, prune, force, reload, days, songsLayout, retentionDays, ...fields }
+  return { rebuild, prune, forget, force, reload, days, songsLayout, retentionDays, ...fields }
 }
 
 async function describeEmptyRoot({ raw, folders }: Pipeline): Promise<string> {
   return (await surveyRawRoot(raw, folders, RAW_KINDS, 'command')).message
 }
 
-/** No raw files usually means a mistyped path. But once all are archived, the lake can still be worked on. */
-async function hasWorkWithoutRawFiles({ lake }: Pipeline, request: RunRequest): Promise<boolean> {
-  const { rebuild, prune, reload, days } = request
-  // A rebuild may be there to restore the head.
-  if (rebuild) for await (const _commit of lake.list('commits/')) return true
-  const head = await readHead(lake)
-  if (head.commit === null) return false
-  if (prune || reload || days || isPublishOwed(head) || owesResync(head)) return true
-  const settings = await rememberedSettings(lake, head, request)
-  if (!isDeepStrictEqual(changeSettings(settings, request), settings)) return true
-  if ((await erasureRemains(lake, head)).length > 0) return true
-  // An upgrade that was interrupted.
-  return (await readCommit(lake, head.commit)).builtWith !== schemasOf(head.settings?.fields ?? []).builtWith
+async function hasRows(lake: Store): Promise<boolean> {
+  return (await listCommits(lake)).length > 0 || hasWaitingReceipts(lake)
+}
+
+/** Changes whenever a run commits, or finishes what an earlier one left. */
+async function progressOf(lake: Store): Promise<string> {
+  const head = await readHead(lake, { toleratesDamage: true })
+  const { format, commit, superseded, iceberg, erasure, loaded, resyncedWith, lease } = head
+  return JSON.stringify([format, commit, superseded, iceberg?.commit, erasure, loaded, resyncedWith, lease])
 }
 
 function reportBadInput(summary: RunSummary, { out, strict, failOnFindings }: RunOptions): void {

@@ -5,7 +5,7 @@ import type { Findings } from '../../shared/findings.ts'
 import { readCommit, sequenceIn } from '../../shared/lake/commit.ts'
 import { readErasedUsers } from '../../shared/lake/erased-users.ts'
 import { standingFindings } from '../../shared/lake/findings.ts'
-import { type Head, readHead } from '../../shared/lake/head.ts'
+import type { Head } from '../../shared/lake/head.ts'
 import { listWaiting, readInbox } from '../../shared/lake/inbox.ts'
 import { describeOwner } from '../../shared/lake/lease.ts'
 import type { SongsLayout } from '../../shared/lake/settings.ts'
@@ -16,7 +16,7 @@ import { rememberedSettings } from '../../shared/steps/lease.ts'
 import { openStore } from '../../shared/storage/open.ts'
 import type { Store } from '../../shared/storage/store.ts'
 import { describeFields } from '../../shared/tables/own-fields.ts'
-import { noLake } from '../open-lake.ts'
+import { noLake, openHead } from '../open-lake.ts'
 import { count, labelled, printable, utcTime } from '../output/text.ts'
 import { isOwnerAlive } from '../run/owner.ts'
 import { describeFindings, describeTables } from '../run/summary.ts'
@@ -45,7 +45,7 @@ interface WarehouseStatus {
 
 export async function statusCommand({ out, json }: { out: string; json?: boolean }): Promise<void> {
   const lake = await openStore(out)
-  const head = await readHead(lake)
+  const head = await openHead(lake)
   const waiting = await countWaiting(lake)
   if (head.revision === 0 && waiting.files === 0) throw noLake(lake, out)
 

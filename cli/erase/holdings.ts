@@ -66,7 +66,7 @@ export async function findHoldings(lake: Store, commit: Commit, users: readonly 
       )
     for (const part of parts) await addRecords(part)
   }
-  const notBefore = (await readHead(lake)).sweptBefore
+  const notBefore = (await readHead(lake, { toleratesDamage: true })).cleanUp.cutoff
   const intake = { maxFiles: Number.POSITIVE_INFINITY, notBefore, skipDamaged: true }
   const inbox = await readInbox(lake, await listWaiting(lake), intake)
   for (const part of inbox.receipts.flatMap((receipt) => receipt.eventParts))

@@ -12,8 +12,10 @@ export interface ErasureReceipt {
   /** Old and abandoned files of the lake that were deleted. */
   deletedFiles: number
   warehouses: string[]
-  /** A listing afterwards found no file that may hold the users. */
+  /** A listing afterwards found no file that was written with the users, and `mayRemain` is empty. */
   isVerified: boolean
+  /** The places in the lake and the embedded warehouse that erasing cannot clear, each with what to do. */
+  mayRemain: string[]
   /** The raw files that held their records. The pipeline never changes those. */
   rawFiles: string[]
   outsideReach: string[]
@@ -21,13 +23,14 @@ export interface ErasureReceipt {
 
 export const OUTSIDE_REACH = [
   'The raw files, their old versions and their archived copies',
-  "Snowflake's Time Travel, for up to a day",
+  "Snowflake's Time Travel, for up to a day, and any tables that you made in Snowflake",
   'The input of an execution that was started with the ids, for 90 days',
   'Backups and old versions of the lake, exports, reports, and embedded warehouses on other machines',
 ]
 
 export function formatReceipt(receipt: ErasureReceipt): string {
-  const { dryRun, users, records, rows, deletedFiles, warehouses, rawFiles, outsideReach } = receipt
+  const { dryRun, users, records, rows, deletedFiles, warehouses, mayRemain, rawFiles, outsideReach } =
+    receipt
   const ids = (label: string, own: string[]): object =>
     own.length > 0 ? { [label]: printable(own.join(', ')) } : {}
   const list = (items: string[]): string => items.map((item) => `\n  ${printable(item)}`).join('')
@@ -41,7 +44,9 @@ export function formatReceipt(receipt: ErasureReceipt): string {
     ...(!dryRun && {
       Files: `${count(deletedFiles)} old and abandoned ones deleted`,
       Warehouse: warehouses.join(', ') || 'none',
-      Check: 'passed: a listing shows no file that was written with these users',
+      Check: receipt.isVerified
+        ? 'passed: a listing shows no file that was written with these users'
+        : `not complete: their rows are gone, but they may remain in ${count(mayRemain.length, 'place')}`,
     }),
   })
   return [
@@ -49,6 +54,9 @@ export function formatReceipt(receipt: ErasureReceipt): string {
       ? 'Nothing was written. This is what erasing would remove:'
       : 'Erased, and recorded so that they stay out:',
     lines,
+    ...(mayRemain.length > 0
+      ? [`\nThey may remain here. See to each, and then erase them again:${list(mayRemain)}`]
+      : []),
     ...(rawFiles.length > 0
       ? [`\nThese raw files hold their records, unless you have changed them:${list(rawFiles)}`]
       : []),

@@ -1,6 +1,7 @@
 import { DAY_MS, dayOf } from '../../shared/calendar.ts'
 import { sum } from '../../shared/collections.ts'
 import type { Commit } from '../../shared/lake/commit.ts'
+import { rejectedRecords } from '../../shared/lake/commit.ts'
 import type { FileRejections } from '../../shared/lake/rejects.ts'
 import { count, percent, utcTime } from '../output/text.ts'
 import { COLOURS, changesOverTime, heatMap, type Period, periodOf, playsOverTime } from './charts.ts'
@@ -187,7 +188,7 @@ function bar(amount: number, most: number): Html {
   return html`<div class="bar" style="width: ${(most > 0 ? (100 * amount) / most : 0).toFixed(1)}%"></div>`
 }
 
-function health({ commit: { fileTotals }, range, figures, rejections }: Report): Html {
+function health({ commit: { fileTotals, sliceTotals }, range, figures, rejections }: Report): Html {
   const { plays, exact, titleArtist } = figures.totals
   const row = (label: Html | string, amount: number, whole: number): Html =>
     html`<tr><td>${label}<td class="number">${count(amount)}<td class="number">${percent(amount, whole)}`
@@ -205,7 +206,7 @@ function health({ commit: { fileTotals }, range, figures, rejections }: Report):
       ${row('Plays matched exactly', exact, plays)}
       ${row('Plays matched by title and artist', titleArtist, plays)}
       ${row('Plays with no match', plays - exact - titleArtist, plays)}
-      ${row('Records rejected', fileTotals.rejected, fileTotals.read)}
+      ${row('Records rejected', rejectedRecords({ fileTotals, sliceTotals }), fileTotals.read)}
       ${files}
     </table>
     ${files.length > 0 && html`<p class="note"><code>sparkify rejects</code> lists them all.</p>`}`,

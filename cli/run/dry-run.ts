@@ -1,27 +1,26 @@
-import { readHead, refuseForeignFiles } from '../../shared/lake/head.ts'
-import { changeSettings } from '../../shared/lake/settings.ts'
+import { readHead } from '../../shared/lake/head.ts'
 import type { Pipeline } from '../../shared/run/pipeline.ts'
 import type { RunRequest } from '../../shared/run/run.ts'
-import { compareWithSources, guardPrune } from '../../shared/steps/ingest/compare-sources.ts'
-import { rememberedSettings } from '../../shared/steps/lease.ts'
+import { compareWithSources, guardRemovals } from '../../shared/steps/ingest/compare-sources.ts'
+import { startingPoint } from '../../shared/steps/lease.ts'
 import { baseCommit } from '../../shared/steps/plan/base-commit.ts'
-import { count, printable } from '../output/text.ts'
+import { count, printable, warn } from '../output/text.ts'
 
 /** Lists what a run would read and prune, and refuses what it would refuse. It writes nothing. */
 export async function dryRun(pipeline: Pipeline, request: RunRequest, asJson = false): Promise<void> {
   const { raw, lake } = pipeline
-  await refuseForeignFiles(lake)
-  const head = await readHead(lake)
-  const settings = changeSettings(await rememberedSettings(lake, head, request), request)
-  const commit = await baseCommit(pipeline, head, request)
-  if (request.prune) await guardPrune(pipeline, commit, request)
+  const stored = await readHead(lake, { toleratesDamage: true })
+  const { head, problem, settings } = await startingPoint(pipeline, stored, request)
+  const { commit } = await baseCommit(pipeline, head, request)
+  for (const warning of [problem, await guardRemovals(pipeline, commit, request)])
+    if (warning) warn(printable(warning))
 
   const files = { read: 0, unchanged: 0, skipped: 0, missing: 0, pruned: 0 }
   const lists: Record<'read' | 'prune', string[]> = { read: [], prune: [] }
   for await (const { key, verdict } of compareWithSources(pipeline, commit, settings, request)) {
     files[verdict === 'changed' ? 'read' : verdict]++
     if (verdict === 'changed') lists.read.push(key)
-    if (verdict !== 'missing' || !request.prune) continue
+    if (verdict !== 'missing' || !(request.prune || request.forget?.includes(key))) continue
     // As in a real run, a file that is only outside the raw folders keeps its rows, unless the prune is forced.
     if (request.force || !(await raw.stat(key))) files.pruned = lists.prune.push(key)
   }

@@ -28,7 +28,15 @@ export function addRun(program: Command): void {
     .option('--song-field <field>', 'keep a key of the songs as a column, in the same form', repeatable)
     .option('--drop-field <column>', 'remove such a column', repeatable)
     .option('--prune', 'also drop the rows of raw files that are gone')
-    .option('--force', 'prune even if that drops all songs or all logs')
+    .option(
+      '--forget <file>',
+      'drop the rows of this raw file, which must be gone; may be repeated',
+      repeatable,
+    )
+    .option(
+      '--force',
+      'prune even if that drops all songs or all logs; rebuild even if the last commit is lost',
+    )
     .addOption(
       new Option('--dry-run', 'list what would be read and pruned, and write nothing').conflicts('watch'),
     )

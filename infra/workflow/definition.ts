@@ -101,7 +101,11 @@ function holds(path: string): Condition {
 
 /** A redrive resumes at the state that failed. That is the Fail state, so it cannot work without the lease. */
 function fail(scope: Construct, steps: StepLambdas): Chain {
-  const payload = TaskInput.fromObject({ execution: EXECUTION, failure: JsonPath.entirePayload })
+  const payload = TaskInput.fromObject({
+    execution: EXECUTION,
+    input: JsonPath.executionInput,
+    failure: JsonPath.entirePayload,
+  })
   const cause = JsonPath.format(`{} ${AFTER_FAILURE}`, JsonPath.stringAt('$.Cause'))
   const failed = new Pass(scope, 'Add what to do next', {
     parameters: { error: JsonPath.stringAt('$.Error'), cause },

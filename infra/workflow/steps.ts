@@ -22,12 +22,12 @@ type Task = Exclude<StepName, 'load'> | FanOutName | (typeof LEASE_TASKS)[number
 const TASKS: Record<Task, Omit<FunctionSpec, 'handler'> & { handler?: string }> = {
   claim: {
     description: "Checks a run's input and takes the lease",
-    access: { read: [HEAD, ERASED, 'commits/*', 'data/*'], write: [HEAD, ERASED] },
+    access: { read: [HEAD, ERASED, 'commits/*', 'data/*', ...ICEBERG], write: [HEAD, ERASED] },
     isLight: true,
   },
   resync: {
     description: 'Lists the raw files that are new or changed',
-    access: { raw: 'list', read: ALL, write: [HEAD, 'work/*', 'inbox/*'] },
+    access: { raw: 'read', read: ALL, write: [HEAD, 'work/*', 'inbox/*'] },
   },
   normalizeBatches: {
     description: 'Stages the raw files that a resync found',
@@ -90,13 +90,9 @@ const TASKS: Record<Task, Omit<FunctionSpec, 'handler'> & { handler?: string }> 
     access: { read: [HEAD], write: [HEAD] },
     isLight: true,
   },
-  sweepErased: {
-    description: 'Deletes the files that held erased users',
-    access: { read: ALL, write: [HEAD], delete: ['commits/*', 'data/*', 'staged/*', 'work/*'] },
-  },
   cleanUp: {
-    description: 'Deletes old files that no commit needs',
-    access: { read: ALL, write: [HEAD], delete: ['commits/*', 'data/*', 'staged/*'] },
+    description: 'Deletes the files that no kept commit needs, and those that held erased users',
+    access: { read: ALL, write: [HEAD], delete: ['commits/*', 'data/*', 'staged/*', 'work/*'] },
   },
   release: {
     description: 'Releases the lease, and starts a successor if work is waiting',
@@ -104,9 +100,8 @@ const TASKS: Record<Task, Omit<FunctionSpec, 'handler'> & { handler?: string }> 
     isLight: true,
   },
   abandon: {
-    description: 'Releases the lease of a failed run',
-    access: { read: [HEAD], write: [HEAD], delete: ['work/*'] },
-    isLight: true,
+    description: 'Releases the lease of a failed run, and says what a lost file held',
+    access: { raw: 'read', read: ALL, write: [HEAD], delete: ['work/*'] },
   },
 }
 

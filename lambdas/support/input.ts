@@ -4,6 +4,7 @@ import { isJsonObject } from '../../shared/json.ts'
 import { cleanUserIds } from '../../shared/lake/erased-users.ts'
 import type { SettingChanges } from '../../shared/lake/settings.ts'
 import type { RunRequest } from '../../shared/run/run.ts'
+import { MAX_FORGET_LENGTH } from '../../shared/steps/lost-files.ts'
 import { changeFields, NO_OWN_FIELDS } from '../../shared/tables/own-fields.ts'
 
 /** The input of a run that the pipeline starts for itself, under the key `uploads`. */
@@ -24,10 +25,11 @@ export interface Input {
 
 type Fields = Record<string, unknown>
 
-const KEYS = ['rebuild', 'prune', 'force', 'reload', 'from', 'to', 'dropFields', 'erase']
+const KEYS = ['rebuild', 'prune', 'force', 'reload', 'from', 'to', 'forget', 'dropFields', 'erase']
 const USAGE =
   'Give {} to find what is new, or any of "rebuild": true, "prune": true, "force": true, "reload": true, ' +
-  '"from" with "to" as days like "2018-11-01", "dropFields" as a list of columns, and "erase" as a list of ids.'
+  '"from" with "to" as days like "2018-11-01", "forget" as a list of raw files, "dropFields" as a list of ' +
+  'columns, and "erase" as a list of ids.'
 
 export function parseInput(input: unknown, deployed: SettingChanges = {}): Input {
   if (!isJsonObject(input)) throw wrongInput('The input is not a JSON object.')
@@ -41,12 +43,14 @@ export function parseInput(input: unknown, deployed: SettingChanges = {}): Input
   const request = {
     rebuild: flag(fields, 'rebuild'),
     prune: flag(fields, 'prune'),
+    forget: forget(fields),
     force: flag(fields, 'force'),
     reload: flag(fields, 'reload'),
     days: days(fields),
     dropFields: dropFields(fields, deployed),
   }
-  if (request.force && !request.prune) throw wrongInput('"force" goes with "prune".')
+  if (request.force && !request.prune && !request.rebuild)
+    throw wrongInput('"force" goes with "prune" or "rebuild".')
   return { request, erase: users(fields), uploads: null }
 }
 
@@ -60,6 +64,17 @@ function users({ erase }: Fields): string[] {
   if (erase === undefined) return []
   if (Array.isArray(erase) && erase.length > 0) return cleanUserIds(erase)
   throw wrongInput('"erase" must be a list of one or more ids.')
+}
+
+function forget({ forget: files }: Fields): string[] | undefined {
+  if (files === undefined) return undefined
+  if (!Array.isArray(files) || !files.every((file) => typeof file === 'string' && file !== '')) {
+    throw wrongInput('"forget" must be a list of raw files, such as ["log_data/a.json"].')
+  }
+  if (JSON.stringify(files).length <= MAX_FORGET_LENGTH) return files
+  throw new UsageError(
+    `"forget" holds over ${MAX_FORGET_LENGTH} characters. Give fewer files, or use sparkify run.`,
+  )
 }
 
 function dropFields({ dropFields: columns }: Fields, deployed: SettingChanges): string[] | undefined {

@@ -49,12 +49,12 @@ export async function perform(
 }
 
 /** Counted here rather than by the normalizers, so that a repeated notification counts once. */
-function measureCommit({ plan, commit }: RunState): void {
+function measureCommit({ plan, buildUsers, commit }: RunState): void {
   if (!plan || !commit) return
   measure({
     FilesCommitted: plan.files,
     RecordsRead: plan.records,
-    RecordsRejected: plan.rejected,
+    RecordsRejected: plan.rejected + (buildUsers?.rejected ?? 0),
     FindingsRaised: commit.findingCount,
   })
   // A finding's message may name fields, which stay out of the logs.

@@ -158,3 +158,10 @@ export function describeOutsideCommit(table: TableName, where: string): string {
 function describeLoss(table: TableName, problem: string): string {
   return `${problem}. The Iceberg table ${table} was written anew, without its earlier snapshots.`
 }
+
+/** The number of the last commit that changed a table, or 0 if that cannot be told. */
+export async function commitShownBy(folder: TableFolder): Promise<number> {
+  const newest = (await folder.listVersions()).files.at(-1)
+  const { snapshots = [] } = (newest && (await folder.readVersion(newest.number))) ?? {}
+  return Number(snapshots.at(-1)?.summary['sparkify.commit'] ?? 0)
+}

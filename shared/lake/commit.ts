@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { Span } from '../calendar.ts'
-import { sum } from '../collections.ts'
+import { collect, least, sum } from '../collections.ts'
 import type { Finding, Findings } from '../findings.ts'
 import type { RawKind } from '../raw/folders.ts'
-import type { Store } from '../storage/store.ts'
+import type { ObjectInfo, Store } from '../storage/store.ts'
 import type { Conflict } from '../tables/duplicates.ts'
 import type { DayTable, Dimension, TableName } from '../tables/registry.ts'
 import { DAY_TABLES, DIMENSIONS, forTables, isDayTable, TABLE_NAMES } from '../tables/registry.ts'
@@ -27,13 +27,17 @@ export interface Commit extends Versioned {
   /** The key of the commit that the head named when this one was planned. Format 1 has none. */
   parent?: string | null
   run: string
+  /** The head's revision when it was planned. It tells a real commit from its rivals, and an old head from the lake's. */
+  headRevision?: number
+  /** The warehouses that the head knew then, so that an erasure still reaches them once the head is lost. */
+  warehouses?: string[]
   committedAt: number
   settings: LakeSettings
   /** The `builtWith` of the schemas that its table files have. */
   builtWith: string
   /** A `Source` for each raw file's key. */
   sources: Page[]
-  /** `Rejects` for each raw file that has any. */
+  /** `Rejects` for each raw file, and each slice, that has any. */
   rejects: Page[]
   /** The findings of each raw file that has any. */
   fileFindings: Page[]
@@ -51,6 +55,8 @@ export interface Commit extends Versioned {
   dayRows: Record<DayTable, number>
   changes: Changes
   erasedUsers?: AppliedList
+  /** Whether it took erased users' rows out, so that the files before it must be swept. */
+  erases?: boolean
 }
 
 /** The reading of a raw file that the tables reflect. */
@@ -97,11 +103,14 @@ export interface Slice extends Partial<Record<DayTable, DataFile | null>> {
   userSummary: DataFile | null
   counts: SliceCounts
   conflicts?: Conflict[]
+  rejects?: Rejects
 }
 
 export interface SliceCounts {
   /** Staged events, duplicates included. */
   events: number
+  /** Those of them that no id is left for. */
+  rejected?: number
   exact: number
   titleArtist: number
 }
@@ -177,7 +186,7 @@ export const EMPTY_COMMIT: Commit = {
   catalog: [{ records: [], songs: 0, conflicts: [], winners: null, matchIndex: null }],
   users: { shards: 1, sketch: '', rollups: [] },
   fileTotals: { files: 0, read: 0, rejected: 0, erased: 0 },
-  sliceTotals: { events: 0, exact: 0, titleArtist: 0 },
+  sliceTotals: { events: 0, rejected: 0, exact: 0, titleArtist: 0 },
   dayRows: forTables(DAY_TABLES, () => 0),
   changes: { files: [], fileCount: 0, findings: [], findingCount: 0 },
 }
@@ -191,13 +200,45 @@ export async function readCommit(lake: Store, key: string | null): Promise<Commi
     ...commit,
     dimensions: { ...EMPTY_COMMIT.dimensions, ...commit.dimensions },
     fileTotals: { ...EMPTY_COMMIT.fileTotals, ...commit.fileTotals },
+    sliceTotals: { ...EMPTY_COMMIT.sliceTotals, ...commit.sliceTotals },
     dayRows: { ...EMPTY_COMMIT.dayRows, ...commit.dayRows },
   }
 }
 
 /** Commits' keys sort by sequence. */
 export function writeCommit(lake: Store, commit: Commit): Promise<string> {
-  return new FileWriter(lake, 'commits').document(String(commit.sequence).padStart(10, '0'), commit)
+  return new FileWriter(lake, 'commits').document(nameOf(commit.sequence), commit)
+}
+
+/** Those that were written, from a number on. Some were abandoned, and never were the lake's state. */
+export async function listCommits(lake: Store, from = 0): Promise<ObjectInfo[]> {
+  const objects = await collect(lake.list('commits/', `commits/${nameOf(from)}`))
+  return objects.filter(({ key }) => isImmutableKey(key) && sequenceIn(key) >= from)
+}
+
+function nameOf(sequence: number): string {
+  return String(sequence).padStart(10, '0')
+}
+
+export interface KeptCommit {
+  key: string
+  commit: Commit
+}
+
+/** A number is planned again only until the head takes it, so no rival but the last can have been real. */
+export function lastPlanned(rivals: readonly KeptCommit[]): KeptCommit {
+  return least(
+    rivals,
+    ({ commit: a }, { commit: b }) =>
+      (b.headRevision ?? 0) - (a.headRevision ?? 0) || b.committedAt - a.committedAt,
+  )
+}
+
+export function rejectedRecords({
+  fileTotals,
+  sliceTotals,
+}: Pick<Commit, 'fileTotals' | 'sliceTotals'>): number {
+  return fileTotals.rejected + (sliceTotals.rejected ?? 0)
 }
 
 export function sequenceIn(key: string): number {
@@ -258,7 +299,7 @@ export function rowCounts({ dayRows, dimensions }: Commit): Record<TableName, nu
 export async function* filesNamedIn(
   lake: Store,
   part: unknown,
-  known?: ReadonlySet<string>,
+  known?: { has(key: string): boolean },
 ): AsyncGenerator<string> {
   for (const key of keysIn(part, [])) {
     if (known?.has(key)) continue
@@ -275,14 +316,14 @@ function keysIn(value: unknown, keys: string[]): string[] {
 }
 
 /** Running totals follow each change, so that no step has to add up history. */
-export function adjustTotals<Totals extends Record<keyof Totals, number>>(
+export function adjustTotals<Totals extends { [Name in keyof Totals]: number | undefined }>(
   totals: Totals,
   removed: readonly Totals[],
   added: readonly Totals[],
 ): Totals {
   const adjusted = (Object.keys(totals) as (keyof Totals)[]).map((name) => [
     name,
-    totals[name] - sum(removed, (counts) => counts[name]) + sum(added, (counts) => counts[name]),
+    sum([totals, ...added], (counts) => counts[name] ?? 0) - sum(removed, (counts) => counts[name] ?? 0),
   ])
   return Object.fromEntries(adjusted)
 }

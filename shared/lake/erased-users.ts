@@ -4,8 +4,9 @@ import { memoize } from '../memoize.ts'
 import { toUserId } from '../raw/values.ts'
 import type { Store } from '../storage/store.ts'
 import type { Commit } from './commit.ts'
-import { digest, jsonBytes, parseJson, readDocument } from './files.ts'
-import { currentCommit } from './head.ts'
+import { readCommit } from './commit.ts'
+import { digest, jsonBytes, parseIfJson, readDocument } from './files.ts'
+import { readTrueHead } from './recovery.ts'
 
 // The list of erased users stands apart from the head and the commits, so that it outlives the loss of either,
 // and so that adding to it needs no lease. Each commit names a copy, which makes up for the loss of the list.
@@ -88,12 +89,22 @@ export function restoreErasedUsers(lake: Store, commit: Promise<Commit>): Promis
   return changeList(lake, commit, (list) => list)
 }
 
-/** From here on no normalizer stages these users' records, and the next run removes those that are stored. */
-export async function addErasedUsers(lake: Store, users: readonly string[]): Promise<void> {
-  await changeList(lake, await readableCommit(lake), (list) => {
+/**
+ * From here on no normalizer stages these users' records, and the next run removes those that are stored.
+ * With `anew`, users who are on the list already get a new erasure, unless one has yet to begin. That sweeps
+ * away what a person has removed since, such as a raw file whose path held an id.
+ */
+export async function addErasedUsers(
+  lake: Store,
+  users: readonly string[],
+  { anew = true } = {},
+): Promise<void> {
+  const commit = await readableCommit(lake)
+  await changeList(lake, commit, (list) => {
     const salt = list.salt || randomBytes(16).toString('hex')
     const hashes = new Set([...list.hashes, ...users.map((user) => digest(salt + user))])
-    if (hashes.size === list.hashes.length) return list
+    const hasBegun = list.lastErasure <= (commit?.erasedUsers?.lastErasure ?? 0)
+    if (hashes.size === list.hashes.length && !(anew && hasBegun)) return list
     const revision = list.revision + 1
     return { ...list, revision, lastErasure: revision, salt, hashes: [...hashes].sort() }
   })
@@ -110,7 +121,8 @@ export async function removeErasedUsers(lake: Store, users: readonly string[]): 
 }
 
 async function readableCommit(lake: Store): Promise<Commit | undefined> {
-  return (await currentCommit(lake).catch(nullIfDamaged)) ?? undefined
+  const reading = readTrueHead(lake).then(({ head }) => readCommit(lake, head.commit))
+  return (await reading.catch(nullIfDamaged)) ?? undefined
 }
 
 /** `change` answers with the list that it was given if there is nothing to do, as after its own write. */
@@ -145,10 +157,6 @@ async function readList(
 }
 
 function parseList(bytes: Uint8Array): ErasedUsers | null {
-  try {
-    const stored = parseJson<{ list: ErasedUsers; digest: string }>(bytes)
-    return digest(JSON.stringify(stored.list)) === stored.digest ? stored.list : null
-  } catch {
-    return null
-  }
+  const stored = parseIfJson<{ list?: ErasedUsers; digest: string }>(bytes)
+  return stored?.list && digest(JSON.stringify(stored.list)) === stored.digest ? stored.list : null
 }

@@ -9,6 +9,8 @@ import { decodeParquet } from '../parquet/decode.ts'
 import { encodeParquet } from '../parquet/encode.ts'
 import type { Store } from '../storage/store.ts'
 
+const RESTORE_OR_REBUILD = 'Restore it, or rebuild the lake, which drops no row unasked.'
+
 /** An immutable Parquet file. */
 export interface DataFile {
   key: string
@@ -37,8 +39,14 @@ export async function readFile(lake: Store, key: string): Promise<Uint8Array> {
   if (object && digest(object.bytes) === digestIn(key)) return object.bytes
   throw new DamagedLakeError(
     `${key} in ${lake.location} is ${object ? 'damaged' : 'missing'}`,
-    'Restore it, or rebuild the lake. If it held rows of raw files that are gone, only a rebuild with prune gets past it, by dropping them.',
+    RESTORE_OR_REBUILD,
   )
+}
+
+/** The key and the problem in a message of `readFile`, which may have crossed from another thread or function. */
+export function lostFileIn(message: string): { key: string; problem: string } | null {
+  const problem = message.slice(0, -`. ${RESTORE_OR_REBUILD}`.length)
+  return message.endsWith(RESTORE_OR_REBUILD) ? { key: problem.split(' ')[0] as string, problem } : null
 }
 
 export async function readDocument<Document>(lake: Store, key: string): Promise<Document> {
@@ -63,6 +71,16 @@ export async function readRows<S extends Schema>(
 
 export function parseJson<Document>(bytes: Uint8Array): Document {
   return JSON.parse(new TextDecoder().decode(bytes))
+}
+
+/** For a file that no digest in its key vouches for. */
+export function parseIfJson<Document>(bytes: Uint8Array): Document | null {
+  try {
+    return parseJson(bytes)
+  } catch (error) {
+    if (error instanceof SyntaxError) return null
+    throw error
+  }
 }
 
 export function jsonBytes(document: unknown): Uint8Array {

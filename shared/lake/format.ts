@@ -8,7 +8,7 @@ import type { SongsLayout } from './settings.ts'
 import { DEFAULT_SETTINGS, MAX_RETENTION_DAYS } from './settings.ts'
 
 /** The version of the stored format, described in docs/architecture.md. */
-export const FORMAT = 2
+export const FORMAT = 3
 
 export interface Versioned {
   format: number
@@ -77,8 +77,8 @@ function fromFormat1({ songsLayout, catalog, users, sliceTotals, ...same }: Comm
  * Format 1 did not record the retention, but the cutoff of its last clean-up lies that far behind its last run,
  * or up to a seventh further. So a long retention comes out somewhat longer, and never shorter.
  */
-export function retentionOfFormat1({ sweptBefore, checks }: Head, { committedAt }: Commit): number {
+export function retentionOfFormat1({ cleanUp: { cutoff }, checks }: Head, { committedAt }: Commit): number {
   const { retentionDays: usual } = DEFAULT_SETTINGS
-  const days = Math.ceil((Math.max(committedAt, checks.lastAt) - sweptBefore) / DAY_MS)
-  return sweptBefore > 0 && days > usual + 1 ? Math.min(days, MAX_RETENTION_DAYS) : usual
+  const days = Math.ceil((Math.max(committedAt, checks.lastAt) - cutoff) / DAY_MS)
+  return cutoff > 0 && days > usual + 1 ? Math.min(days, MAX_RETENTION_DAYS) : usual
 }

@@ -1,13 +1,13 @@
-import { collect } from '../collections.ts'
-import { ConflictError, DamagedLakeError, nullIfDamaged, PipelineError } from '../errors.ts'
+import { ConflictError, DamagedLakeError, PipelineError } from '../errors.ts'
 import type { IcebergState } from '../iceberg/state.ts'
 import { LAKE_FOLDERS } from '../raw/folders.ts'
 import type { Store } from '../storage/store.ts'
 import { schemasOf } from '../tables/schemas.ts'
 import { type Checks, NEVER_CHECKED } from './checks.ts'
+import type { KeptCommit } from './commit.ts'
 import { type Commit, readCommit } from './commit.ts'
 import type { Erasure } from './erased-users.ts'
-import { isImmutableKey, jsonBytes, parseJson } from './files.ts'
+import { isImmutableKey, jsonBytes, parseIfJson } from './files.ts'
 import { checkFormat, FORMAT, type Versioned } from './format.ts'
 import type { LakeSettings } from './settings.ts'
 
@@ -20,11 +20,20 @@ export interface Lease {
   run: string
   owner: Owner
   expiresAt: number
+  /** What the run builds with. The lake remembers them only from its commit on, so a refused run changes none. */
+  settings?: LakeSettings
 }
 
 export interface Superseded {
   /** `null` for the empty lake. */
   commit: string | null
+}
+
+export interface CleanUp {
+  /** Files from before this may be gone, so a receipt from before it is not used. */
+  cutoff: number
+  /** Set until the clean-up is done: the last key that it has seen to. */
+  reached?: string
 }
 
 /** The lake's one mutable object. */
@@ -41,9 +50,8 @@ export interface Head extends Versioned {
    * for a warehouse that may hold rows, but no whole commit. An erasure must reach those too.
    */
   loaded: Record<string, string | null>
-  /** The cutoff of the last clean-up. The files of a receipt from before it may be gone. */
-  sweptBefore: number
-  /** What the last run was told. Its commit records them too. Absent in format 1, and in a restored head. */
+  cleanUp: CleanUp
+  /** The commit's settings, at hand for normalizers. Absent in format 1. */
   settings?: LakeSettings
   /** The rules and fields that every raw file which is still there has been read with, if that is known. */
   resyncedWith?: string | null
@@ -53,7 +61,7 @@ export interface Head extends Versioned {
   erasure?: Erasure
 }
 
-const NO_HEAD: Head = {
+export const NO_HEAD: Head = {
   format: FORMAT,
   revision: 0,
   commit: null,
@@ -61,11 +69,11 @@ const NO_HEAD: Head = {
   checks: NEVER_CHECKED,
   lease: null,
   loaded: {},
-  sweptBefore: 0,
+  cleanUp: { cutoff: 0 },
 }
 
-export async function readHead(lake: Store): Promise<Head> {
-  return (await readVersioned(lake)).head
+export async function readHead(lake: Store, { toleratesDamage = false } = {}): Promise<Head> {
+  return (await readVersioned(lake, toleratesDamage)).head
 }
 
 export async function currentCommit(lake: Store): Promise<Commit> {
@@ -75,26 +83,51 @@ export async function currentCommit(lake: Store): Promise<Commit> {
 /**
  * Applies `change` by conditional write, and returns the head that results. After a conflict it asks
  * again, about the head as it is then. A write can land and still report a conflict, so `change` must
- * recognise its own result, and return `null` when there is nothing left to do.
+ * recognise its own result, and return `null` when there is nothing left to do. With `replacesDamaged`,
+ * a damaged head is given to `change` as a missing one.
  */
 export async function updateHead(
   lake: Store,
   change: (head: Head) => Partial<Head> | null | Promise<Partial<Head> | null>,
+  { replacesDamaged = false } = {},
 ): Promise<Head> {
-  let standing = await readVersioned(lake)
+  let standing = await readVersioned(lake, replacesDamaged)
   for (let attempt = 1; ; attempt++) {
     const { head, version } = standing
     const changes = await change(head)
     if (!changes) return head
-    const next = { ...head, ...changes, format: FORMAT, revision: head.revision + 1 }
+    const next = { ...head, ...changes, format: FORMAT, revision: (changes.revision ?? head.revision) + 1 }
     try {
       await lake.put(HEAD_KEY, jsonBytes(next), { version })
       return next
     } catch (error) {
-      standing = await readVersioned(lake)
+      standing = await readVersioned(lake, replacesDamaged)
       if (JSON.stringify(standing.head) === JSON.stringify(next)) return next
       if (!(error instanceof ConflictError) || attempt === MAX_ATTEMPTS) throw error
     }
+  }
+}
+
+/** What changes at the commit point. */
+export function movedTo(head: Head, { key, commit }: KeptCommit): Partial<Head> {
+  const moved = {
+    commit: key,
+    superseded: [...head.superseded, { commit: head.commit }],
+    settings: commit.settings,
+  }
+  const revision = commit.erasedUsers?.lastErasure ?? 0
+  const { erasure, checks } = head
+  // A restored head has lost the record of an erasure, which may not have been finished.
+  if (!commit.erases && revision <= (erasure?.revision ?? 0)) return moved
+  // The same erasure begins again when a slow normalizer has staged the users' rows after all. Those rows
+  // reached no table, so the warehouses stay cleared, and only the lake is swept again.
+  const cleared = erasure?.revision === revision ? erasure.cleared : []
+  const { committedAt: since } = commit
+  return {
+    ...moved,
+    erasure: { revision, since, oldestUsableList: erasure?.oldestUsableList ?? 0, sweeps: 0, cleared },
+    // A late write may have left the users in a published file that no commit knows of.
+    checks: { ...checks, startedAt: checks.startedAt ?? since },
   }
 }
 
@@ -104,16 +137,16 @@ export function isPublishOwed({ superseded, checks }: Head): boolean {
 }
 
 /** What `resyncedWith` must be for the lake's settings. */
-export function wantedReadings({ settings }: Head): string {
+export function wantedReadings(settings: LakeSettings | undefined): string {
   return Object.values(schemasOf(settings?.fields ?? []).readWith).join(' ')
 }
 
 /** Whether some raw files may have been read with other rules or fields than today's. */
-export function owesResync(head: Head): boolean {
-  return head.commit !== null && head.resyncedWith !== wantedReadings(head)
+export function owesResync(head: Head, settings = head.settings): boolean {
+  return head.commit !== null && head.resyncedWith !== wantedReadings(settings)
 }
 
-/** Starting afresh would drop the rows of a lake that lost its head, or delete someone else's files. */
+/** A first run would delete someone else's files. */
 export async function refuseForeignFiles(lake: Store): Promise<void> {
   if ((await readHead(lake)).revision > 0) return
   for (const folder of LAKE_FOLDERS) {
@@ -122,49 +155,36 @@ export async function refuseForeignFiles(lake: Store): Promise<void> {
       if (/^(staged|inbox)\//.test(key) && isImmutableKey(key)) continue
       // A run that started beside this one may have come that far by now.
       if ((await readHead(lake)).revision > 0) return
-      const remedy = folder === 'commits/' ? 'Restore that, or rebuild the lake.' : 'Use an empty folder.'
-      throw new PipelineError(`${lake.location} holds ${key} but no head.json. ${remedy}`)
+      throw new PipelineError(`${lake.location} holds ${key} but no head.json. Use an empty folder.`)
     }
   }
 }
 
-/** For whoever writes to a place before its first run. A lake is left as it is. */
-export async function markAsLake(lake: Store): Promise<void> {
-  await refuseForeignFiles(lake)
-  await updateHead(lake, ({ revision }) => (revision === 0 ? {} : null))
-}
-
 /** A cutoff in the future came from a wrong clock, and must not turn every new receipt away. */
-export function sweptBefore(head: Head, now: number): number {
-  return head.sweptBefore <= now ? head.sweptBefore : 0
+export function cleanedBefore({ cleanUp: { cutoff } }: Head, now: number): number {
+  return cutoff <= now ? cutoff : 0
 }
 
-/** Replaces a lost or damaged head with one for the last commit that was written, for a rebuild to start from. */
-export async function restoreHead(lake: Store): Promise<void> {
-  const version = (await lake.stat(HEAD_KEY))?.version ?? null
-  if (version !== null && (await readHead(lake).catch(nullIfDamaged))) return
-  const last = (await collect(lake.list('commits/'))).at(-1)
-  if (!last) return
-  const head = { ...NO_HEAD, revision: 1, commit: last.key, superseded: [{ commit: null }] }
-  await lake.put(HEAD_KEY, jsonBytes(head), { version })
-}
-
-async function readVersioned(lake: Store): Promise<{ head: Head; version: string | null }> {
+async function readVersioned(
+  lake: Store,
+  toleratesDamage: boolean,
+): Promise<{ head: Head; version: string | null }> {
   const object = await lake.get(HEAD_KEY)
-  if (!object) return { head: NO_HEAD, version: null }
-  return { head: checkFormat(parseHead(lake, object.bytes), lake.location), version: object.version }
+  const head = object && parseHead(lake, object.bytes)
+  if (object && !head && !toleratesDamage) {
+    throw new DamagedLakeError(
+      `${HEAD_KEY} in ${lake.location} is damaged, or is not a lake's`,
+      "Any run restores a lake's head from its commits.",
+    )
+  }
+  return { head: head ?? NO_HEAD, version: object?.version ?? null }
 }
 
-function parseHead(lake: Store, bytes: Uint8Array): Head {
-  try {
-    const head = parseJson<Head>(bytes)
-    // A head of format 1 need not have `checks`.
-    if (Number.isInteger(head.format)) return { ...head, checks: head.checks ?? NEVER_CHECKED }
-  } catch {
-    // Reported below, like any other content that is not a head.
-  }
-  throw new DamagedLakeError(
-    `${HEAD_KEY} in ${lake.location} is damaged, or is not a lake's`,
-    'Restore it, or rebuild the lake.',
-  )
+function parseHead(lake: Store, bytes: Uint8Array): Head | null {
+  const stored = parseIfJson<Head & { sweptBefore?: number }>(bytes)
+  if (!stored || !Number.isInteger(stored.format)) return null
+  const { sweptBefore = 0, ...head } = checkFormat(stored, lake.location)
+  if (!(head.revision > 0 && Array.isArray(head.superseded) && head.commit !== undefined)) return null
+  // Format 1 need not have `checks`, and `sweptBefore` was the cutoff until format 3.
+  return { ...head, checks: head.checks ?? NEVER_CHECKED, cleanUp: head.cleanUp ?? { cutoff: sweptBefore } }
 }

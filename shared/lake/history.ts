@@ -1,16 +1,11 @@
 import { pMapIterable } from 'p-map'
-import { collect, groupBy, least } from '../collections.ts'
+import { collect, groupBy } from '../collections.ts'
 import { REQUESTS_IN_FLIGHT } from '../concurrency.ts'
 import { nullIfDamaged } from '../errors.ts'
 import type { Store } from '../storage/store.ts'
-import { type Commit, readCommit, sequenceIn } from './commit.ts'
-import { isImmutableKey } from './files.ts'
+import type { KeptCommit } from './commit.ts'
+import { lastPlanned, listCommits, readCommit, sequenceIn } from './commit.ts'
 import type { Head } from './head.ts'
-
-export interface KeptCommit {
-  key: string
-  commit: Commit
-}
 
 /** The commits that were written with one number. The head came to name one of them at most. */
 interface Rivals {
@@ -30,8 +25,11 @@ export class History {
   readonly #written: [sequence: number, keys: string[]][]
 
   static async open(lake: Store, head: Head): Promise<History> {
-    const keys = (await collect(lake.list('commits/'))).map(({ key }) => key)
-    return new History(lake, head, keys.filter(isImmutableKey))
+    return new History(
+      lake,
+      head,
+      (await listCommits(lake)).map(({ key }) => key),
+    )
   }
 
   private constructor(lake: Store, head: Head, keys: readonly string[]) {
@@ -81,13 +79,10 @@ export class History {
     return { sequence, readable, areAllReadable: readable.length === keys.length }
   }
 
-  /**
-   * For a commit that none names as its parent, as in format 1. A number is planned again only until the head
-   * takes it, so the last plan is the real one. From before the last clean-up, that one may be gone.
-   */
+  /** For a commit that none names as its parent, as in format 1. From before the last clean-up, the real one may be gone. */
   #lastPlanned({ readable, areAllReadable }: Rivals): KeptCommit | undefined {
     if (!areAllReadable) return undefined
-    const last = least(readable, (a, b) => b.commit.committedAt - a.commit.committedAt)
-    return last.commit.committedAt >= this.#head.sweptBefore ? last : undefined
+    const last = lastPlanned(readable)
+    return last.commit.committedAt >= this.#head.cleanUp.cutoff ? last : undefined
   }
 }

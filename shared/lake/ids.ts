@@ -2,3 +2,10 @@
 export function idPrefixAt(instant: number): string {
   return new Date(instant).toISOString().replace(/[-:.]/g, '')
 }
+
+/** The instant at which the first id in a key was made. */
+export function instantIn(key: string): number {
+  const [, year, month, day, hour, minute, second, ms] =
+    key.match(/(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)(\d{3})Z/) ?? []
+  return Date.parse(`${year}-${month}-${day}T${hour}:${minute}:${second}.${ms}Z`)
+}

@@ -85,11 +85,6 @@ export async function hasWaitingReceipts(lake: Store): Promise<boolean> {
   return (await oldestReceipt(lake)) !== undefined
 }
 
-export async function hasReceiptOlderThan(lake: Store, instant: number): Promise<boolean> {
-  const oldest = await oldestReceipt(lake)
-  return oldest !== undefined && isOlder(oldest.key, instant)
-}
-
 function isOlder(key: string, instant: number): boolean {
   return key < `${INBOX}/${idPrefixAt(instant)}`
 }

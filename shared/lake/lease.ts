@@ -2,6 +2,7 @@ import { LeaseLostError } from '../errors.ts'
 import type { Store } from '../storage/store.ts'
 import { type Checks, LATE_WRITE_MS, scheduleCheck, startIfDue } from './checks.ts'
 import { type Head, isPublishOwed, type Lease, type Owner, updateHead } from './head.ts'
+import type { LakeSettings } from './settings.ts'
 
 /** Half of it, the least that a step starts with, outlasts a Lambda's 15 minutes. */
 export const LEASE_MS = 60 * 60_000
@@ -15,23 +16,26 @@ export interface Claimant {
 
 /**
  * Takes the lease if it is free, expired or its owner is dead, and returns the head as it then stands.
- * Taking it changes the head, which fences the previous owner. `alongside` gives more for that same write.
+ * Taking it changes the head, which fences the previous owner. `prepare` gives the head to start from, which
+ * may replace a lost or damaged one, and the run's settings.
  */
 export async function takeLease(
   lake: Store,
   claimant: Claimant,
   now: number,
-  alongside?: (head: Head) => Promise<Partial<Head>>,
+  prepare: (head: Head) => Promise<{ head: Head; settings?: LakeSettings }> = async (head) => ({ head }),
 ): Promise<Head & { lease: Lease }> {
   const wanted = { run: claimant.run, owner: claimant.owner, expiresAt: now + LEASE_MS }
-  const head = await updateHead(lake, async (current) => {
+  const take = async (current: Head): Promise<Partial<Head> | null> => {
     const { lease } = current
     if (lease?.run === wanted.run) return null
-    const isTaken = lease !== null && lease.expiresAt > now && (await claimant.isAlive(lease))
-    return isTaken
-      ? null
-      : { lease: wanted, checks: checksOnClaim(current, now), ...(await alongside?.(current)) }
-  })
+    if (lease !== null && lease.expiresAt > now && (await claimant.isAlive(lease))) return null
+    const { head, settings } = await prepare(current)
+    // With the time in it, a revision does not come again even after an older copy of the head was put back.
+    const revision = Math.max(head.revision, now)
+    return { ...head, revision, lease: { ...wanted, settings }, checks: checksOnClaim(head, now) }
+  }
+  const head = await updateHead(lake, take, { replacesDamaged: true })
   return { ...head, lease: head.lease ?? wanted }
 }
 

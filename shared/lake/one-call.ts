@@ -27,7 +27,7 @@ export function forOneCall(lake: Store): Store {
     },
     open: (key) => lake.open(key),
     stat: (key) => lake.stat(key),
-    list: (prefix) => lake.list(prefix),
+    list: (prefix, after) => lake.list(prefix, after),
     listFolder: (folder, next) => lake.listFolder(folder, next),
     deleteVersion: (key, version) => lake.deleteVersion(key, version),
     delete: (keys) => lake.delete(keys),

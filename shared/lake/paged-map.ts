@@ -2,7 +2,7 @@ import { groupBy, sum } from '../collections.ts'
 import { mapInParallel } from '../concurrency.ts'
 import { compareBytes } from '../order.ts'
 import type { Store } from '../storage/store.ts'
-import { type FileWriter, readDocument, readFile } from './files.ts'
+import { type FileWriter, readDocument } from './files.ts'
 
 export interface Page {
   first: string
@@ -52,11 +52,6 @@ export class PagedMap<Value> {
         if (compareBytes(from, entry[0]) <= 0 && compareBytes(entry[0], to) <= 0) yield entry
       }
     }
-  }
-
-  /** Throws if any page is missing or damaged. */
-  async verify(): Promise<void> {
-    await mapInParallel(this.pages, async ({ key }) => void (await readFile(this.#lake, key)))
   }
 
   /** Sets the given names, or removes those given as `null`, and returns the new list of pages. */

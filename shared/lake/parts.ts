@@ -1,5 +1,5 @@
 import type { Span } from '../calendar.ts'
-import { dayOf } from '../calendar.ts'
+import { contains, dayOf } from '../calendar.ts'
 import { sum } from '../collections.ts'
 import { at, countTexts, type Numbers } from '../columns/columns.ts'
 import type { EventSchema, SongSchema, StagedEvents, StagedSongs } from '../tables/schemas.ts'
@@ -87,6 +87,11 @@ export function filesToCompact<File extends LiveFile>(files: readonly File[], pa
   const isSmall = ({ live }: File): boolean => live < partRows * SMALL_SHARE
   const areMany = files.filter(isSmall).length > MAX_SMALL_FILES
   return files.filter((each) => each.live < each.file.rows || (areMany && isSmall(each)))
+}
+
+/** Whether it holds withdrawn rows, and is the job of the slice with this span. That is the one in which it starts. */
+export function awaitsRewriting(part: EventPart, span: Span): boolean {
+  return liveRows(part) < part.rows && contains(span, spanOfPart(part).start)
 }
 
 export function afterCompaction(parts: readonly EventPart[], { from, to }: Compaction): EventPart[] {

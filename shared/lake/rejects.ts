@@ -11,15 +11,16 @@ export interface RejectedRecord extends Rejection {
 }
 
 export interface FileRejections {
+  /** A raw file's key, or a slice's name. */
   file: string
   count: number
   /** The first of them. */
   kept: RejectedRecord[]
 }
 
-export function writeRejections(writer: FileWriter, file: string, rejections: Rejection[]): Promise<string> {
+export function writeRejections(writer: FileWriter, rejections: RejectedRecord[]): Promise<string> {
   const lines = rejections.map(
-    ({ line, reason, text }) => `${JSON.stringify({ file, line, reason, text })}\n`,
+    ({ file, line, reason, text }) => `${JSON.stringify({ file, line, reason, text })}\n`,
   )
   return writer.bytes('rejects', 'jsonl', Buffer.from(lines.join('')))
 }
@@ -39,11 +40,11 @@ export async function readRejections(lake: Store, key: string): Promise<Rejected
  * A broken record cannot say whose it is, so a lake that has erased anyone keeps nothing of any. A reason
  * may open with the name of a field, and all else that it quotes or counts from the record goes.
  */
-export function redact({ line, reason }: Rejection): Rejection {
+export function redact({ file, line, reason }: RejectedRecord): RejectedRecord {
   const withoutTexts = reason.replace(/(orient=)?"(?:[^"\\]|\\.)*"/g, (quoted, remedy, offset) =>
     offset === 0 || remedy ? quoted : '"…"',
   )
-  return { line, reason: withoutTexts.replace(/\b(is|as) -?\d[\d.e+-]*/g, '$1 …'), text: '' }
+  return { file, line, reason: withoutTexts.replace(/\b(is|as) -?\d[\d.e+-]*/g, '$1 …'), text: '' }
 }
 
 /** Recognisable, yet safe and unique whatever the raw key holds. */

@@ -11,7 +11,7 @@ import {
 import { mapInParallel } from '../concurrency.ts'
 import type { Store } from '../storage/store.ts'
 import { deduplicate } from '../tables/duplicates.ts'
-import { instantOfId, numberEvents } from '../tables/event-ids.ts'
+import { instantOfId, numberEvents, withoutCrowds } from '../tables/event-ids.ts'
 import { eventRanking } from '../tables/events.ts'
 import { type StagedEvents, schemasOf } from '../tables/schemas.ts'
 import { type Commit, daysOf } from './commit.ts'
@@ -37,8 +37,13 @@ export async function traceId(
 ): Promise<Record<'songplays' | 'activity', Origin[]>> {
   const events = await stagedAt(lake, commit, instantOfId(id))
   const originsAmong = (isPlay: 0 | 1): Origin[] => {
-    const own = rowsWhere(events, (row) => events.is_play[row] === isPlay)
-    const { winners, losses } = deduplicate(own, eventRanking(events, new Set()))
+    const ranking = eventRanking(events, new Set())
+    const own = withoutCrowds(
+      events,
+      rowsWhere(events, (row) => events.is_play[row] === isPlay),
+      ranking,
+    )
+    const { winners, losses } = deduplicate(own.rows, ranking)
     const { rows, ids } = numberEvents(events, winners)
     const winner = rows[ids.indexOf(id)]
     if (winner === undefined) return []

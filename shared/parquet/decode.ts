@@ -52,8 +52,7 @@ interface DataPage {
  * schema asks for, and an optional column that the file lacks is all null.
  */
 export function decodeParquet<S extends Schema>(schema: S, bytes: Uint8Array): Columns<S> {
-  const file = (bytes.length === bytes.buffer.byteLength ? bytes : new Uint8Array(bytes))
-    .buffer as ArrayBuffer
+  const file = bufferOf(bytes)
   const { schema: elements, row_groups, num_rows } = parquetMetadata(file)
   const stored = elements.slice(1)
   return mapColumns(schema, (name, type) => {
@@ -69,6 +68,15 @@ export function decodeParquet<S extends Schema>(schema: S, bytes: Uint8Array): C
     )
     return concatVectors(type, pages)
   })
+}
+
+export function columnNames(bytes: Uint8Array): string[] {
+  const [, ...columns] = parquetMetadata(bufferOf(bytes)).schema
+  return columns.map(({ name }) => name)
+}
+
+function bufferOf(bytes: Uint8Array): ArrayBuffer {
+  return (bytes.length === bytes.buffer.byteLength ? bytes : new Uint8Array(bytes)).buffer as ArrayBuffer
 }
 
 function onlyNulls(type: ColumnType, rows: number): Vector {

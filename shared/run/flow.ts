@@ -147,13 +147,10 @@ export const FLOW: readonly Stage[] = [
   // A warehouse that is down must stop neither the clean-up nor the uploads that wait behind this run.
   { step: 'load', title: 'Load warehouse', repeatWhile: 'load.isUnfinished', mayFail: true },
   {
-    when: 'plan.sweeps',
-    title: 'Anything to sweep?',
-    steps: [
-      { step: 'sweepErased', title: "Delete erased users' files", repeatWhile: 'sweepErased.isUnfinished' },
-    ],
+    when: 'plan.cleansUp',
+    title: 'Time to clean up?',
+    steps: [{ step: 'cleanUp', title: 'Clean up', repeatWhile: 'cleanUp.isUnfinished' }],
   },
-  { when: 'plan.cleansUp', title: 'Time to clean up?', steps: [{ step: 'cleanUp', title: 'Clean up' }] },
 ]
 
 /** Every step and fan-out in order, whatever its condition. */

@@ -12,8 +12,8 @@ export interface Performer {
 
 export interface Progress extends RunResults {
   run: Run
-  /** Of a step that may fail without ending the run. */
-  failure?: unknown
+  /** Of the steps that may fail without ending the run. */
+  failures?: unknown[]
 }
 
 /** Goes through some of the flow's stages, and adds their results to `progress`. */
@@ -41,6 +41,6 @@ async function performStep(stage: SingleStep, host: Performer, progress: Progres
     while (stage.repeatWhile && lookUp<boolean>(progress, stage.repeatWhile))
   } catch (error) {
     if (!stage.mayFail) throw error
-    progress.failure = error
+    progress.failures = [...(progress.failures ?? []), error]
   }
 }

@@ -13,7 +13,9 @@ export interface Actions {
   rebuild?: boolean
   /** Drop the rows of raw files that are gone. */
   prune?: boolean
-  /** Prune even if that drops all songs or all logs. */
+  /** Drop the rows of these raw files, which must be gone. */
+  forget?: string[]
+  /** Prune even if that drops all songs or all logs, or rebuild even if the last commit is lost. */
   force?: boolean
   /** Refill the warehouse from the lake. */
   reload?: boolean
@@ -29,9 +31,11 @@ export interface Run {
   request: Actions
   /** Whether it lists the raw files, or takes only what is waiting in the inbox. */
   resyncs: boolean
+  /** If it had to restore the head. */
+  warning?: string
 }
 
-/** The head as the lease's holder sees it. Only a claim changes the settings, so they last for the run. */
+/** The head as the lease's holder sees it. The settings are the run's. */
 export interface HeldHead extends Head {
   settings: LakeSettings
   schemas: Schemas
@@ -40,7 +44,7 @@ export interface HeldHead extends Head {
 /** Steps start here, so that a run that was taken over stops at once and a live one keeps its lease. */
 export async function holdLease({ lake, clock }: Pipeline, run: Run): Promise<HeldHead> {
   const head = await confirmLease(lake, run.id, clock.now())
-  const { settings } = head
+  const settings = head.lease?.settings
   if (!settings)
     throw new LeaseLostError('An older release began this run. Nothing is lost: start a new run.')
   return { ...head, settings, schemas: schemasOf(settings.fields) }
@@ -48,4 +52,9 @@ export async function holdLease({ lake, clock }: Pipeline, run: Run): Promise<He
 
 export function dataWriter({ lake }: Pipeline, run: Run): FileWriter {
   return new FileWriter(lake, `data/${run.id}`)
+}
+
+/** Whether the run may go on from an earlier commit, or from nothing, if the last one cannot be read. */
+export function acceptsLoss({ rebuild, force, prune }: Actions): boolean {
+  return Boolean(rebuild && (force || prune))
 }

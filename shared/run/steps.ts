@@ -17,7 +17,6 @@ import { cleanUp } from '../steps/clean-up.ts'
 import { auditBatch } from '../steps/commit/audit.ts'
 import { commit } from '../steps/commit/move-head.ts'
 import { eraseRows, planErasure } from '../steps/erase/rows.ts'
-import { sweepErased } from '../steps/erase/sweep.ts'
 import { normalizeBatch, resync } from '../steps/ingest/resync.ts'
 import { loadWarehouse } from '../steps/load.ts'
 import { plan } from '../steps/plan/plan.ts'
@@ -55,7 +54,6 @@ export const STEPS = {
   planPublish,
   finishPublish,
   load: loadWarehouse,
-  sweepErased,
   cleanUp,
 }
 
@@ -83,7 +81,7 @@ export type FanOutName = keyof typeof FAN_OUTS
 export type StepResults = { [Name in StepName]?: Awaited<ReturnType<(typeof STEPS)[Name]>> }
 
 /** A fan-out answers with what each of its workers has to report. */
-export type RunResults = StepResults & { [Name in FanOutName]?: WorkerReport[] }
+export type RunResults = StepResults & { run?: Run } & { [Name in FanOutName]?: WorkerReport[] }
 
 /** The steps on the calling thread, one batch after another. Other hosts replace some of its parts. */
 export function inProcess(pipeline: Pipeline): Performer {

@@ -3,12 +3,12 @@ import { PipelineError } from '../errors.ts'
 import type { Findings } from '../findings.ts'
 import { joinFindings } from '../findings.ts'
 import type { Commit } from '../lake/commit.ts'
-import { readCommit, rowCounts } from '../lake/commit.ts'
+import { readCommit, rejectedRecords, rowCounts } from '../lake/commit.ts'
 import type { Head } from '../lake/head.ts'
 import { readHead } from '../lake/head.ts'
 import type { UnknownKeys } from '../raw/profile.ts'
 import { joinUnknownKeys } from '../raw/profile.ts'
-import { erasureRemains } from '../steps/erase/progress.ts'
+import { erasureRemains, uncheckedPlaces } from '../steps/erase/progress.ts'
 import type { ErasedRecords } from '../steps/erase/rows.ts'
 import type { Loaded } from '../steps/load.ts'
 import type { Store } from '../storage/store.ts'
@@ -41,6 +41,8 @@ export interface ErasureSummary extends Omit<ErasedRecords, 'ofNewFiles'> {
   deletedFiles: number
   /** The places that may still hold the users. With none, the lake was also checked by listing. */
   remains: string[]
+  /** The places that only `sparkify erase` searches, since a run does not know the ids. */
+  unchecked: string[]
 }
 
 /** Takes several runs' results, since a big backfill is a chain of runs. */
@@ -50,10 +52,10 @@ export async function summarize(lake: Store, results: readonly RunResults[]): Pr
     sum(runs, (run) => amountOf(run) ?? 0)
   const read = total((run) => run.plan?.records)
   const duplicate = total((run) => run.buildUsers?.duplicates)
-  const rejected = total((run) => run.plan?.rejected)
+  const rejected = total((run) => (run.plan?.rejected ?? 0) + (run.buildUsers?.rejected ?? 0))
   const erased = total((run) => (run.plan?.erased ?? 0) + (run.buildUsers?.erased.ofNewFiles ?? 0))
   const head = await readHead(lake)
-  const { unchanged = 0, skipped = 0, missing = 0, warning } = runs[0]?.resync ?? {}
+  const { unchanged = 0, skipped = 0, missing = 0, warnings = [] } = runs[0]?.resync ?? {}
   return {
     files: {
       read: total((run) => run.plan?.files),
@@ -66,14 +68,21 @@ export async function summarize(lake: Store, results: readonly RunResults[]): Pr
     ...joinUnknownKeys(runs.flatMap((run) => run.plan ?? [])),
     ...summarizeLake(await readCommit(lake, head.commit)),
     ...joinFindings(runs.flatMap((run) => run.commit ?? [])),
-    ...(runs.some((run) => run.sweepErased) && { erasure: await summarizeErasure(lake, head, runs) }),
-    warnings: [...new Set([warning ?? [], describeRepairs(runs), ...runs.map(warningsOf)].flat())],
+    ...(runs.some((run) => typeof run.cleanUp?.swept === 'number') && {
+      erasure: await summarizeErasure(lake, head, runs),
+    }),
+    warnings: [...new Set([warnings, describeRepairs(runs), ...runs.map(warningsOf)].flat())],
     warehouse: combineLoads(runs.flatMap((run) => run.load?.loaded ?? [])),
   }
 }
 
-function warningsOf({ plan, snapshot, load }: RunResults): string[] {
-  return [plan?.warning ?? [], snapshot?.warnings ?? [], load?.loaded?.warnings ?? []].flat()
+function warningsOf({ run, plan, snapshot, load }: RunResults): string[] {
+  return [
+    run?.warning ?? [],
+    plan?.warning ?? [],
+    snapshot?.warnings ?? [],
+    load?.loaded?.warnings ?? [],
+  ].flat()
 }
 
 async function summarizeErasure(
@@ -86,8 +95,9 @@ async function summarizeErasure(
     records: sum(erased, ({ records }) => records),
     rawFiles: erased.flatMap(({ rawFiles }) => rawFiles),
     rawFileCount: sum(erased, ({ rawFileCount }) => rawFileCount),
-    deletedFiles: sum(runs, (run) => run.sweepErased?.deleted ?? 0),
+    deletedFiles: sum(runs, (run) => run.cleanUp?.swept ?? 0),
     remains: await erasureRemains(lake, head),
+    unchecked: await uncheckedPlaces(lake, head),
   }
 }
 
@@ -98,7 +108,7 @@ export function summarizeLake(commit: Commit): LakeSummary {
     commit: commit.sequence,
     tables: rowCounts(commit),
     matches: { exact, titleArtist, rate: plays > 0 ? (exact + titleArtist) / plays : 0 },
-    rejections: commit.fileTotals.rejected,
+    rejections: rejectedRecords(commit),
   }
 }
 

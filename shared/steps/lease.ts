@@ -1,43 +1,77 @@
-import { allOf } from '../concurrency.ts'
-import { nullIfDamaged, PipelineError } from '../errors.ts'
+import { allOf, mapInParallel } from '../concurrency.ts'
+import { DamagedLakeError, nullIfDamaged, PipelineError } from '../errors.ts'
+import { TableFolder } from '../iceberg/folder.ts'
+import { commitShownBy } from '../iceberg/update.ts'
 import type { Backlog } from '../lake/backlog.ts'
 import { findBacklog } from '../lake/backlog.ts'
-import { readCommit } from '../lake/commit.ts'
+import { listCommits, readCommit, sequenceIn } from '../lake/commit.ts'
 import { retentionOfFormat1 } from '../lake/format.ts'
 import type { Head, Owner } from '../lake/head.ts'
-import { owesResync, refuseForeignFiles, restoreHead } from '../lake/head.ts'
+import { owesResync, refuseForeignFiles } from '../lake/head.ts'
 import type { Claimant } from '../lake/lease.ts'
 import { releaseLease, takeLease } from '../lake/lease.ts'
+import type { Recovery } from '../lake/recovery.ts'
+import { describeGoingBack, lastReadableCommit, recover } from '../lake/recovery.ts'
 import type { LakeSettings, SongsLayout } from '../lake/settings.ts'
 import { changeSettings, DEFAULT_SETTINGS } from '../lake/settings.ts'
 import { isWorkOf, listWork } from '../lake/work.ts'
 import type { Pipeline } from '../run/pipeline.ts'
 import { NO_RAW } from '../run/pipeline.ts'
 import type { Actions, Run, RunRequest } from '../run/run.ts'
+import { acceptsLoss } from '../run/run.ts'
 import type { Store } from '../storage/store.ts'
+import { TABLE_NAMES } from '../tables/registry.ts'
 
 // How a run begins and ends.
 
 export type Claim = { claimed: true; run: Run } | { claimed: false; holder: Owner }
 
-/** Takes the lake for one run and records the settings that it was given, or says who has the lake. */
+/** Takes the lake for one run, restoring its head if need be, or says who has the lake. */
 export async function claim(
-  { raw, lake, clock }: Pipeline,
+  pipeline: Pipeline,
   claimant: Claimant,
   { request, resync }: { request: RunRequest; resync: boolean },
 ): Promise<Claim> {
-  const { rebuild, prune, force, reload, days } = request
-  if (rebuild) await restoreHead(lake)
+  const { raw, lake, clock } = pipeline
+  let warning: string | undefined
   const head = await takeLease(lake, claimant, clock.now(), async (current) => {
-    if (current.revision === 0) await refuseForeignFiles(lake)
-    return { settings: changeSettings(await rememberedSettings(lake, current, request), request) }
+    const start = await startingPoint(pipeline, current, request)
+    warning = start.problem ? `${start.problem} The run went on from there.` : undefined
+    return start
   })
   if (head.lease.run !== claimant.run) return { claimed: false, holder: head.lease.owner }
-  const actions = { rebuild, prune, force, reload, days }
-  return {
-    claimed: true,
-    run: { id: claimant.run, request: actions, resyncs: raw !== NO_RAW && (resync || owesResync(head)) },
+  const { rebuild, prune, forget, force, reload, days } = request
+  const resyncs = raw !== NO_RAW && (resync || owesResync(head, head.lease.settings))
+  const actions = { rebuild, prune, forget, force, reload, days }
+  return { claimed: true, run: { id: claimant.run, request: actions, resyncs, warning } }
+}
+
+/** The head that a run would start from, and its settings. It writes nothing, and throws if the run is refused. */
+export async function startingPoint(
+  { lake }: Pipeline,
+  stored: Head,
+  request: RunRequest,
+): Promise<Recovery & { settings: LakeSettings }> {
+  const { head, problem } = (await recover(lake, stored, acceptsLoss(request))) ?? {
+    head: stored,
+    problem: null,
   }
+  if (head.revision === 0) await refuseForeignFiles(lake)
+  if (problem && !acceptsLoss(request)) await refuseToGoBack(lake, sequenceIn(head.commit as string))
+  return { head, problem, settings: changeSettings(await rememberedSettings(lake, head, request), request) }
+}
+
+/** If the last commit was lost along with the head, only the Iceberg tables still tell of it. */
+async function refuseToGoBack(lake: Store, found: number): Promise<void> {
+  const shown = Math.max(
+    ...(await mapInParallel(TABLE_NAMES, (table) => commitShownBy(new TableFolder(lake, table)))),
+  )
+  // Another run may have restored the head meanwhile, and committed.
+  if (shown <= found || (await listCommits(lake, shown)).length > 0) return
+  throw new DamagedLakeError(
+    `The head of ${lake.location} is lost or old, and its commit ${shown} is missing from commits/`,
+    describeGoingBack(found),
+  )
 }
 
 /** Ends a failed run. */
@@ -72,7 +106,7 @@ export async function handOver(pipeline: Pipeline, run: Run, startedFor?: string
   return startedFor === backlog.id ? { ...backlog, id: again } : backlog
 }
 
-/** The head has them, unless it is of format 1 or was restored. A rebuild can do without a damaged commit's. */
+/** The head has them, unless it is of format 1 or its commit is damaged. A rebuild can do with an earlier commit's. */
 export async function rememberedSettings(
   lake: Store,
   head: Head,
@@ -80,7 +114,8 @@ export async function rememberedSettings(
 ): Promise<LakeSettings> {
   if (head.settings) return head.settings
   const reading = readCommit(lake, head.commit)
-  const commit = await (rebuild ? reading.catch(nullIfDamaged) : reading)
+  const commit =
+    (await (rebuild ? reading.catch(nullIfDamaged) : reading)) ?? (await lastReadableCommit(lake))
   if (!commit) return { ...DEFAULT_SETTINGS, songsLayout: await publishedLayout(lake) }
   if (commit.format > 1) return commit.settings
   return { ...commit.settings, retentionDays: retentionOfFormat1(head, commit) }

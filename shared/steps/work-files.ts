@@ -18,6 +18,8 @@ export interface Plan {
   receipts: string[]
   /** For a rebuild, an upgrade or a change of columns: every table file is made anew from the staged rows. */
   rewritesAll: boolean
+  /** From an earlier format, in which any day may still hold withdrawn rows. */
+  upgrades: boolean
   /** Which staged events may be erased users'. */
   erases: 'everywhere' | 'in new parts' | null
   /** `null` if the catalog stays as it is. */
@@ -69,11 +71,13 @@ export interface SliceList {
 
 export interface BuiltSlice {
   day: string
-  slice: Slice
+  slice: Omit<Slice, 'inputs'>
   users: UserSketch
   /** Staged events that lost to another, and how many of them this run brought. */
   duplicates: number
   newDuplicates: number
+  /** Of the events that this run brought. */
+  newRejected: number
   compacted: Compaction
 }
 

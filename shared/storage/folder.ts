@@ -14,7 +14,8 @@ import {
   removeEmptyFolders,
   syncFolder,
   withLock,
-  writeDraft,
+  writeBesideReserve,
+  writeUsingReserve,
 } from './folder/write.ts'
 import type { Condition, FolderPage, ObjectInfo, Store, StreamedObject, WholeObject } from './store.ts'
 
@@ -24,6 +25,8 @@ const SYNCS_IN_FLIGHT = 8
 /**
  * Objects as files under a folder. Every change of a name happens under one lock, so a condition still holds
  * when its write lands, and no folder is removed from under a write. Readers take no lock.
+ *
+ * A little room is held back for the files at the top, such as a lake's head, so that a full disk can be cleaned up.
  *
  * Calls are synchronous, which is several times faster on small files. Only waiting for the disk is not.
  */
@@ -54,9 +57,9 @@ export class FolderStore implements Store {
     return stats && describeFile(key, stats)
   }
 
-  async *list(prefix: string): AsyncGenerator<ObjectInfo> {
+  async *list(prefix: string, after?: string): AsyncGenerator<ObjectInfo> {
     let count = 0
-    for (const file of listFiles(this.location, prefix)) {
+    for (const file of listFiles(this.location, prefix, after)) {
       yield file
       // Lets signals and progress through during a long listing.
       if (++count % FILES_PER_TURN === 0) await nextTurn()
@@ -72,7 +75,7 @@ export class FolderStore implements Store {
     await this.#prepareToWrite()
     const draft = newDraftPath(this.#privateFolder)
     try {
-      await writeDraft(draft, bytes)
+      await (key.includes('/') ? writeBesideReserve : writeUsingReserve)(draft, bytes)
       const { version, changedFolders } = await withLock(this.#lockFile, () =>
         install(draft, path, condition),
       )

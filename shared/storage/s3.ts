@@ -69,16 +69,20 @@ export class S3Store implements Store {
   async stat(key: string): Promise<ObjectInfo | null> {
     const command = new HeadObjectCommand(this.#address(key))
     const response = await this.#request(key, () => this.#client.send(command)).catch(nullIfMissing)
-    if (response) return describeObject(key, { ...response, Size: response.ContentLength })
+    if (response) {
+      const object = describeObject(key, { ...response, Size: response.ContentLength })
+      return response.VersionId ? { ...object, isVersioned: true } : object
+    }
     // An answer to HEAD has no body to say whether the key or the whole bucket is missing. A listing's has.
     if (!this.#bucketSeen) await this.#listPage(key, { MaxKeys: 1 })
     return null
   }
 
-  async *list(prefix: string): AsyncGenerator<ObjectInfo> {
+  async *list(prefix: string, after?: string): AsyncGenerator<ObjectInfo> {
+    const StartAfter = after ? this.#prefix + after : undefined
     let token: string | undefined
     do {
-      const page = await this.#listPage(prefix, { ContinuationToken: token })
+      const page = await this.#listPage(prefix, token ? { ContinuationToken: token } : { StartAfter })
       for (const object of page.Contents ?? []) {
         yield describeObject(decodeKey(page, object.Key).slice(this.#prefix.length), object)
       }

@@ -6,6 +6,8 @@ export interface ObjectInfo {
   version: string
   /** Epoch milliseconds. */
   modifiedAt: number
+  /** From `stat` only: the bucket keeps, or has kept, old versions of what is replaced or deleted. */
+  isVersioned?: true
 }
 
 export interface WholeObject {
@@ -53,8 +55,8 @@ export interface Store {
   get(key: string): Promise<WholeObject | null>
   open(key: string): Promise<StreamedObject | null>
   stat(key: string): Promise<ObjectInfo | null>
-  /** Every object whose key starts with `prefix`, which need not end at a `/`, in the keys' byte order. */
-  list(prefix: string): AsyncIterable<ObjectInfo>
+  /** Every object whose key starts with `prefix`, which need not end at a `/`, and sorts after `after`, in byte order. */
+  list(prefix: string, after?: string): AsyncIterable<ObjectInfo>
   /** One level of a folder, whose key is empty or ends in `/`, in one request. */
   listFolder(folder: string, next?: string): Promise<FolderPage>
   /** Returns the new version. Throws `ConflictError` if the condition does not hold. */

@@ -1,3 +1,4 @@
+import type { ColumnType } from '../columns/schema.ts'
 import { UsageError } from '../errors.ts'
 import type { RawKind } from '../raw/folders.ts'
 import type { TableName } from './registry.ts'
@@ -60,7 +61,10 @@ export function changeFields(current: OwnFields, changes: FieldChanges): OwnFiel
     ...eventFields.map((text) => parseField('logs', text)),
     ...songFields.map((text) => parseField('songs', text)),
   ]
-  const fields = withoutColumns(current.fields, dropFields)
+  // A field that is dropped and added as it stands has been replaced already, and would lose its archived values.
+  const asWanted = current.fields.filter((standing) => wanted.some((field) => isSameField(standing, field)))
+  const isDropped = (name: string): boolean => !asWanted.some(({ column }) => column === name.toLowerCase())
+  const fields = withoutColumns(current.fields, dropFields.filter(isDropped))
   let { lastFieldId } = current
   for (const field of wanted) {
     const standing = fields.find(({ column }) => column === field.column)
@@ -100,6 +104,12 @@ export function ownColumns(fields: readonly OwnField[], kind: RawKind): TableSch
       return [column, { ...copied(key, declared, { isLenient: true, stagedAs }), id }]
     })
   return Object.fromEntries(columns)
+}
+
+/** The own field behind a column of a staged file, if it is one. The lake may have dropped it since. */
+export function stagedField(name: string): { id: number; type: ColumnType } | null {
+  const [, id, type] = name.match(/^own:(\d+):.*:(\w+)$/s) ?? []
+  return id ? { id: Number(id), type: COLUMN_TYPES[type as FieldType] } : null
 }
 
 function parseField(kind: RawKind, text: string): FieldSpec {
@@ -162,9 +172,12 @@ function withoutColumns(fields: readonly OwnField[], names: readonly string[]): 
   return fields.filter(({ column }) => !columns.includes(column))
 }
 
+function isSameField(a: FieldSpec, b: FieldSpec): boolean {
+  return a.column === b.column && foldKey(a.key) === foldKey(b.key) && a.type === b.type && a.kind === b.kind
+}
+
 function refuseChange(standing: OwnField, wanted: FieldSpec): void {
-  const isSameKey = foldKey(standing.key) === foldKey(wanted.key)
-  if (isSameKey && standing.type === wanted.type && standing.kind === wanted.kind) return
+  if (isSameField(standing, wanted)) return
   const role = standing.kind === 'logs' ? 'event' : 'song'
   throw new UsageError(
     `The column ${standing.column} is the ${role} field ${describeField(standing)} already, so it cannot become ` +

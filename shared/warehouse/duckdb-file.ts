@@ -3,7 +3,7 @@ import { chmod, copyFile, mkdir, open, rename, rm } from 'node:fs/promises'
 import { dirname, join, resolve, sep } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { type DuckDBConnection, DuckDBInstance, quotedString } from '@duckdb/node-api'
-import { messageOf, PipelineError } from '../errors.ts'
+import { isOutOfMemory, isOutOfRoom, messageOf, PipelineError } from '../errors.ts'
 import { syncFolder } from '../storage/folder/write.ts'
 import { realPath } from '../storage/real-path.ts'
 import {
@@ -16,6 +16,9 @@ import {
 
 const LOCK_WAIT_MS = 10_000
 const LOCK_POLL_MS = 100
+const HEADER_BYTES = 3 * 4096
+const DAMAGE =
+  /Corrupt database|Could not read (enough|all) bytes|not a valid DuckDB|Serialization Error|replaying WAL/i
 
 export type Access = 'READ_ONLY' | 'READ_WRITE'
 
@@ -49,7 +52,7 @@ export async function rewriteDuckDb(path: string): Promise<void> {
   const fresh = join(folder, 'warehouse.duckdb')
   try {
     await mkdir(folder, { recursive: true })
-    const { connection, close } = await connect(fresh, 'READ_WRITE')
+    const { connection, close } = await connect(fresh, 'READ_WRITE', path)
     try {
       await connection.run(`ATTACH ${quotedString(realPath(resolve(path)))} AS old (READ_ONLY)`)
       await connection.run('COPY FROM DATABASE old TO warehouse')
@@ -104,14 +107,46 @@ async function replaceFile(path: string, source: string): Promise<void> {
 async function connect(path: string, access: Access, shownAs = path): Promise<DuckDbFile> {
   const instance = await openWhenFree(path, access, shownAs)
   const connection = await instance.connect()
-  await connection.run("SET TimeZone = 'UTC'")
-  return {
-    connection,
-    async close(): Promise<void> {
-      connection.closeSync()
-      instance.closeSync()
-    },
+  // Blocks are read only as they are needed, so any statement may be the first to meet damage.
+  const run = connection.run.bind(connection)
+  connection.run = (...statement) =>
+    run(...statement).catch((error) => Promise.reject(explainDuckDb(error, shownAs)))
+  async function close(): Promise<void> {
+    connection.closeSync()
+    instance.closeSync()
   }
+  try {
+    await connection.run("SET TimeZone = 'UTC'")
+    if (await isCutShort(connection, path)) throw damaged(shownAs, 'It is shorter than its blocks.')
+  } catch (error) {
+    await close()
+    throw error
+  }
+  return { connection, close }
+}
+
+async function isCutShort(connection: DuckDBConnection, path: string): Promise<boolean> {
+  // Blocks that a log has yet to bring in need not be in the file.
+  if (existsSync(`${path}.wal`)) return false
+  const sql = 'SELECT used_blocks * block_size FROM pragma_database_size()'
+  return statSync(path).size < HEADER_BYTES + Number((await connection.runAndReadAll(sql)).value(0, 0))
+}
+
+/** Names the cause of a failure that lies with the file or the machine. Any other error stays as it is. */
+export function explainDuckDb(error: unknown, path: string): unknown {
+  const message = messageOf(error)
+  if (error instanceof PipelineError) return error
+  if (isOutOfRoom(error)) return new PipelineError(`There is no room left for ${path}. ${message}`)
+  if (isOutOfMemory(error)) return new PipelineError(`Could not work on ${path}. ${message}`)
+  if (DAMAGE.test(message)) return damaged(path, message)
+  return /^(IO|FATAL|TransactionContext) Error/.test(message) ? new PipelineError(message) : error
+}
+
+function damaged(path: string, cause: string): PipelineError {
+  return new PipelineError(
+    `Could not open or read ${path}, which is damaged. Move it away, and the next run makes a new one from the lake. ` +
+      `Any tables that you made in it are not in the lake. ${cause}`,
+  )
 }
 
 /** A DuckDB file takes one writer or many readers, so this waits a little for its turn. */
@@ -122,9 +157,10 @@ async function openWhenFree(path: string, access_mode: Access, shownAs: string):
       return await DuckDBInstance.create(path, { access_mode, autoinstall_known_extensions: 'false' })
     } catch (cause) {
       if (!/lock on file|used by another process/i.test(messageOf(cause))) {
-        throw new PipelineError(
-          `Could not open ${shownAs}. If it is damaged, delete it: the next run refills it. ${messageOf(cause)}`,
-        )
+        const explained = explainDuckDb(cause, shownAs)
+        throw explained === cause
+          ? new PipelineError(`Could not open ${shownAs}. ${messageOf(cause)}`)
+          : explained
       }
       if (waited >= LOCK_WAIT_MS) {
         throw new PipelineError(

@@ -138,7 +138,8 @@ export class DuckDbWarehouse implements Warehouse {
       for (const replacement of replacements) await this.#replace(replacement)
       await connection.run(createViews())
     } catch (error) {
-      await connection.run('ROLLBACK')
+      // After some failures DuckDB refuses this too, and the first is the one to report.
+      await connection.run('ROLLBACK').catch(() => {})
       throw error
     }
     await connection.run('COMMIT')
@@ -149,6 +150,18 @@ export class DuckDbWarehouse implements Warehouse {
     await rewriteDuckDb(this.#path)
     await removeScratchFolders(this.#lake.location)
     this.#file = await openDuckDb(this.#path, 'READ_WRITE')
+  }
+
+  /** The tables that a person or another program made here. */
+  async foreignTables(): Promise<string[]> {
+    const own = [LEDGER, ...Object.values(WAREHOUSE_TABLES).map(({ name }) => name)].map(
+      (name) => `main.${name}`,
+    )
+    const result = await this.connection.runAndReadAll(
+      `SELECT schema_name || '.' || table_name FROM duckdb_tables()
+      WHERE database_name = current_database() ORDER BY ALL`,
+    )
+    return (result.getRows().flat() as string[]).filter((name) => !own.includes(name))
   }
 
   async close(): Promise<void> {

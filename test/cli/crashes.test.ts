@@ -1,14 +1,12 @@
-import { spawnSync } from 'node:child_process'
 import { cpSync, rmSync } from 'node:fs'
-import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { FolderStore } from '../../shared/storage/folder.ts'
-import { BIN, query, run, sparkify, start, workspace } from '../support/cli.ts'
+import { query, run, sparkify, withPreload, workspace } from '../support/cli.ts'
 import { expectedTables, expectedWarehouse } from '../support/model.ts'
 import { readTables, readWarehouse, withoutIds } from '../support/read-tables.ts'
 import { dayOfPlays, song } from '../support/records.ts'
-import { tempFolder } from '../support/temp.ts'
+import { canMount, runOnSmallDisk } from '../support/small-disk.ts'
 
 const BEFORE = { 'log_data/1.json': dayOfPlays(1), 'song_data/s.json': [song()] }
 const AFTER = {
@@ -30,10 +28,7 @@ async function expectCaughtUp(lake) {
   expect(await readWarehouse(join(lake, 'warehouse.duckdb'))).toEqual(expectedWarehouse(tables))
 }
 
-function runWithPreload(raw, lake, code) {
-  const preload = `data:text/javascript,${encodeURIComponent(code)}`
-  return start(process.execPath, ['--import', preload, BIN, 'run', raw, '--out', lake]).done
-}
+const runWithPreload = (raw, lake, code) => withPreload(code, ['run', raw, '--out', lake])
 
 /** Runs the real command, in which `mishap` happens halfway through the nth file that it writes to the lake. */
 function runWithMishap(raw, lake, nth, mishap) {
@@ -56,7 +51,15 @@ const FULL_DISK = `throw Object.assign(new Error('ENOSPC: no space left on devic
 test.each([
   ['kill -9', "process.kill(process.pid, 'SIGKILL')", 4, { code: null }],
   ['Ctrl-C', "process.kill(process.pid, 'SIGINT')", 7, { code: null }],
-  ['a full disk', FULL_DISK, 9, { code: 1, stderr: 'error: ENOSPC: no space left on device, write\n' }],
+  [
+    'a full disk',
+    FULL_DISK,
+    9,
+    {
+      code: 1,
+      stderr: expect.stringMatching(/^error: ENOSPC: no space left on device, write.*--retention-days.*\n$/),
+    },
+  ],
 ])(
   '%s at points spread over a run leaves a lake that the next run finishes',
   async (_, mishap, step, ending) => {
@@ -77,23 +80,6 @@ test.each([
   },
 )
 
-/** Mounts made under this are private to the command, and go with it. */
-const OWN_MOUNTS = ['--map-root-user', '--mount']
-const canMount = spawnSync('unshare', [...OWN_MOUNTS, 'mount', '-t', 'tmpfs', 'tmpfs', tmpdir()]).status === 0
-
-/** Moves the lake to a file system with only so much room left, runs there, and moves it back. */
-function runOnSmallDisk(raw, lake, freeKib) {
-  const script = `
-    set -e
-    mount -t tmpfs tmpfs "$DISK"
-    mv "$LAKE" "$DISK/lake"
-    mount -o remount,size=$(($(du -sk "$DISK" | cut -f1) + ${freeKib}))k "$DISK"
-    trap 'mv "$DISK/lake" "$LAKE"' EXIT
-    "$@" --out "$DISK/lake"`
-  const command = ['sh', '-c', script, 'sh', process.execPath, BIN, 'run', raw]
-  return start('unshare', [...OWN_MOUNTS, ...command], { env: { DISK: tempFolder(), LAKE: lake } }).done
-}
-
 test.runIf(canMount)('a file system that really fills up is named, and the next run finishes', async () => {
   const { raw, lake: original } = await behind()
   const lake = `${original}-copy`
@@ -101,7 +87,7 @@ test.runIf(canMount)('a file system that really fills up is named, and the next 
   for (let freeKib = 4; ; freeKib = Math.ceil(freeKib * 1.6)) {
     rmSync(lake, { recursive: true, force: true })
     cpSync(original, lake, { recursive: true })
-    const { code, stderr } = await runOnSmallDisk(raw, lake, freeKib)
+    const { code, stderr } = await runOnSmallDisk(lake, freeKib, [['run', raw]])
     await run(raw, lake)
     await expectCaughtUp(lake)
     if (code === 0) break

@@ -2,7 +2,7 @@ import { expect, onTestFinished, test, vi } from 'vitest'
 import { findHoldings } from '../../cli/erase/holdings.ts'
 import { collect } from '../../shared/collections.ts'
 import { addErasedUsers, removeErasedUsers } from '../../shared/lake/erased-users.ts'
-import { currentCommit, readHead, restoreHead } from '../../shared/lake/head.ts'
+import { currentCommit, readHead } from '../../shared/lake/head.ts'
 import { currentRejections } from '../../shared/lake/rejects.ts'
 import { STEPS } from '../../shared/run/steps.ts'
 import { erasureRemains } from '../../shared/steps/erase/progress.ts'
@@ -218,7 +218,6 @@ test('an ordinary run finishes an erasure whose record was lost with the head', 
   const scenario = await lakeWithThem()
   await erase(scenario)
   await scenario.lake.delete(['head.json'])
-  await restoreHead(scenario.lake)
   await scenario.run()
   await expectGone(scenario)
 })
@@ -230,14 +229,14 @@ test('a sweep that runs out of time goes on where it stopped, over more files th
     await scenario.lake.put(key.replace(/\/[^/]*\//, `$&${i}-`), Buffer.from(PLANTED.lastName))
   await addErasedUsers(scenario.lake, [PLANTED.userId])
   const sweeps = []
-  const step = STEPS.sweepErased
-  vi.spyOn(STEPS, 'sweepErased').mockImplementation(async (pipeline, run) => {
+  const step = STEPS.cleanUp
+  vi.spyOn(STEPS, 'cleanUp').mockImplementation(async (pipeline, run) => {
     sweeps.push(await step({ ...pipeline, deadline: 0 }, run))
     return sweeps.at(-1)
   })
   onTestFinished(() => vi.restoreAllMocks())
   await scenario.run()
-  expect(sweeps.map(({ isUnfinished }) => isUnfinished)).toEqual([true, true, true, false])
+  expect(sweeps.map(({ isUnfinished }) => isUnfinished)).toEqual([true, true, false])
   await expectGone(scenario)
 })
 

@@ -5,20 +5,12 @@ import { updateHead } from '../../shared/lake/head.ts'
 import { FolderStore } from '../../shared/storage/folder.ts'
 import { projectStack, synthesize } from '../infra/synthesize.ts'
 import { Cloud, STOP } from '../lambdas/cloud.ts'
-import { fingerprints, workspace } from '../support/cli.ts'
-import { inProcess } from '../support/in-process.ts'
+import { fingerprints } from '../support/cli.ts'
+import { lakeOf } from '../support/commands.ts'
 import { dayOfPlays } from '../support/records.ts'
 import { FILES, hasTraces, PLANTED, theirDay, tracesIn, withoutThem } from './traces.ts'
 
 const { userId: THEM } = PLANTED
-
-async function lakeOf(files, ...flags) {
-  const space = workspace(files)
-  const sparkify = (command, ...args) => inProcess([command, '--out', space.lake, ...args])
-  const json = async (...args) => JSON.parse((await sparkify(...args, '--json')).stdout)
-  await sparkify('run', space.raw, ...flags)
-  return { ...space, sparkify, json }
-}
 
 test('erase needs no raw files, prints what it removed, and leaves no byte of the user in the folder', async () => {
   const { raw, lake, sparkify, json } = await lakeOf(FILES)
@@ -111,7 +103,12 @@ test("the state machine erases, is finished by the next upload's run if it is st
   const { output } = await cloud.runNext()
   expect(output).toMatchObject({
     records: { erased: 2 },
-    erasure: { records: 8, rawFileCount: 4, remains: [] },
+    erasure: {
+      records: 8,
+      rawFileCount: 4,
+      remains: [],
+      unchecked: expect.arrayContaining([expect.stringContaining('paths')]),
+    },
   })
   expect(await tracesIn(cloud.lake)).toEqual([])
   cloud.files = withoutThem(cloud.files)

@@ -3,6 +3,7 @@ import { logger } from '../../lambdas/support/telemetry.ts'
 import { advanceWorker, workersFor } from '../../lambdas/support/workers.ts'
 import { WIND_DOWN_MS } from '../../shared/aws/deployment.ts'
 import { addToReport, NOTHING_TO_REPORT } from '../../shared/run/batches.ts'
+import { MAX_FORGET_LENGTH } from '../../shared/steps/lost-files.ts'
 import { projectStack, synthesize } from '../infra/synthesize.ts'
 import { interpret } from './interpreter.ts'
 
@@ -37,19 +38,22 @@ test.for([1, 4, 40])(
   async (maxWorkers) => {
     const workers = (handler) => workersFor(WORK[handler].batches, maxWorkers)
     const answers = {
-      claim: { turn: 'now', run: { id: 'run', request: {}, resyncs: true }, uploads: null },
+      claim: {
+        turn: 'now',
+        run: { id: 'run', request: { forget: ['k'.repeat(MAX_FORGET_LENGTH)] }, resyncs: true },
+        uploads: null,
+      },
       resync: { workers: { batches: workers('normalizeBatches') } },
       plan: {
         needsCommit: true,
         isSmall: false,
         erases: true,
         changesShards: true,
-        sweeps: true,
         cleansUp: true,
         workers: { newSongs: workers('splitSongs'), shards: workers('rankSongs') },
       },
       planErasure: { workers: { batches: workers('eraseRows') } },
-      sweepErased: { isUnfinished: false },
+      cleanUp: { isUnfinished: false },
       buildCatalog: { workers: { slices: workers('buildSlices') } },
       buildUsers: {
         isSharded: true,

@@ -68,9 +68,9 @@ test('a run loads after it publishes and before it cleans up, and reports the lo
     'Show the commit: done',
     'Load warehouse',
     'Load warehouse again?',
-    'Anything to sweep?',
     'Time to clean up?',
     'Clean up',
+    'Clean up again?',
     'Release the lake',
   ])
   expect(output.warehouse).toEqual({ mode: 'full', rows: sum(Object.values(output.tables), Number) })

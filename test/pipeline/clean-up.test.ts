@@ -1,15 +1,15 @@
 import { expect, test, vi } from 'vitest'
 import { collect, sum } from '../../shared/collections.ts'
 import { daysOf } from '../../shared/lake/commit.ts'
-import { currentCommit } from '../../shared/lake/head.ts'
+import { currentCommit, readHead } from '../../shared/lake/head.ts'
+import { STEPS } from '../../shared/run/steps.ts'
 import { DAY, dayOfPlays, HOUR, NOV_1, play, song } from '../support/records.ts'
-import { built, Scenario } from '../support/scenario.ts'
+import { built, keysOf, Scenario } from '../support/scenario.ts'
 
 const RETENTION = 7 * DAY
 const FILES = { 'log_data/1.json': dayOfPlays(1), 'song_data/s.json': [song()] }
 
 const objectsOf = ({ lake }, prefix = '') => collect(lake.list(prefix))
-const keysOf = async (scenario, prefix) => (await objectsOf(scenario, prefix)).map(({ key }) => key)
 
 async function runAfter(scenario, milliseconds, hostOverrides) {
   scenario.now += milliseconds
@@ -109,11 +109,14 @@ test('a run with its clock years ahead does not stop later runs from loading', a
   await scenario.verify()
 })
 
-test('the rows of a pruned file leave the staged file that they shared', async () => {
-  const scenario = await built({
-    ...FILES,
-    'log_data/forget.json': [play({ userId: '9', lastName: 'Zzyzx' })],
-  })
+test.for([
+  ['one slice', {}],
+  ['several slices', { sliceRows: 2 }],
+])('in a day of %s, the rows of a pruned file leave the staged file that they shared', async ([, limits]) => {
+  const scenario = await built(
+    { ...FILES, 'log_data/forget.json': [play({ userId: '9', lastName: 'Zzyzx' })] },
+    { limits },
+  )
   const mentions = async () => {
     const objects = await Promise.all((await keysOf(scenario, '')).map((key) => scenario.lake.get(key)))
     return objects.filter(({ bytes }) => Buffer.from(bytes).includes('Zzyzx')).length
@@ -124,6 +127,46 @@ test('the rows of a pruned file leave the staged file that they shared', async (
   await runAfter(scenario, RETENTION + HOUR)
   expect(await mentions()).toBe(0)
   await scenario.verify()
+  // A new song visits every slice. None of them takes the rewritten file for a change.
+  await scenario.upload('song_data/new.json', [song({ song_id: 'S9', title: 'Unplayed' })])
+  await scenario.run()
+  expect(scenario.lake.calls.filter(({ key }) => String(key).includes('/events-'))).toEqual([])
+})
+
+test('a clean-up that meets its deadline is not done, and the next runs go on from where it stopped', async () => {
+  const scenario = await built(FILES, { warehouse: false })
+  await scenario.upload('log_data/1.json', dayOfPlays(2))
+  await scenario.run()
+  scenario.now += RETENTION + HOUR
+  const unhurried = await scenario.copy()
+  unhurried.now += RETENTION + HOUR
+  await unhurried.run()
+
+  const hurried = { perform: ({ step }, run) => STEPS[step]({ ...scenario.pipeline, deadline: 0 }, run) }
+  let runs = 0
+  do await scenario.run({}, hurried)
+  while (++runs < 100 && (await readHead(scenario.lake)).cleanUp.reached !== undefined)
+  expect(runs).toBeGreaterThan(3)
+  for (const folder of ['commits/', 'data/', 'staged/'])
+    expect(await keysOf(scenario, folder)).toEqual(await keysOf(unhurried, folder))
+})
+
+test('a receipt that has waited for longer than the retention does not keep older files from going', async () => {
+  const scenario = await built(FILES, { warehouse: false })
+  await scenario.upload('log_data/1.json', dayOfPlays(2))
+  await scenario.run()
+  scenario.now += DAY
+  await scenario.upload('log_data/3.json', dayOfPlays(3))
+  await scenario.normalize('log_data/3.json')
+  await scenario.archive('log_data/3.json')
+  scenario.now += 2 * RETENTION
+  scenario.lake.hooks.before = async ({ method, key }) => {
+    const isFull = method === 'put' && key.startsWith('data/')
+    if (isFull && (await keysOf({ lake: scenario.lake.unwatched }, 'commits/')).length > 1)
+      throw new Error('ENOSPC')
+  }
+  await scenario.run()
+  expect((await scenario.verify()).songplays).toHaveLength(6)
 })
 
 test('after 1,000 small uploads and runs, the lake is within twice a fresh one, and a run costs what the tenth did', async () => {

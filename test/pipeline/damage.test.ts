@@ -1,11 +1,10 @@
 import { expect, test } from 'vitest'
-import { collect } from '../../shared/collections.ts'
 import { AuditError, DamagedLakeError } from '../../shared/errors.ts'
 import { FileWriter, readRows } from '../../shared/lake/files.ts'
 import { BUILT_SLICES, CANDIDATE } from '../../shared/steps/work-files.ts'
 import { TABLES } from '../../shared/tables/registry.ts'
 import { dayOfPlays, pageView, song } from '../support/records.ts'
-import { built, Scenario } from '../support/scenario.ts'
+import { built, keysOf, Scenario } from '../support/scenario.ts'
 
 const FILES = { 'log_data/1.json': dayOfPlays(1), 'song_data/s.json': [song(), song({ song_id: 'S2' })] }
 
@@ -21,8 +20,6 @@ test('a damaged staged file is named rather than read as fewer rows, and a rebui
   await scenario.run({ rebuild: true })
   await scenario.verify()
 })
-
-const keysOf = async ({ lake }, prefix = '') => (await collect(lake.list(prefix))).map(({ key }) => key)
 
 const HARMS = {
   missing: (lake, key) => lake.delete([key]),
@@ -62,34 +59,17 @@ test.each(Object.keys(HARMS))(
       else if (!key.startsWith('tables/')) await scenario.verify()
       outcomes.add(failure ? 'named' : 'not needed')
 
-      // Without the sources, nothing shows that no raw file has been archived.
+      // Without the commit, nothing shows that no raw file has been archived.
       await scenario.run({ rebuild: true }).catch((error) => {
-        expect(key).toMatch(/^commits\/|\/sources\./)
-        expect(error.message).toMatch(/cannot tell whether any of them are gone.*prune/)
-        return scenario.run({ rebuild: true, prune: true })
+        expect(key).toMatch(/^commits\//)
+        expect(error.message).toContain('rebuild with force to go on from commit 1')
+        return scenario.run({ rebuild: true, force: true })
       })
       await scenario.verify()
       expect(await keysOf(scenario, 'tables/songs/'), key).toEqual(['tables/songs/year=2004/songs.parquet'])
       expect(await keysOf(scenario, 'rejects/'), key).toHaveLength(1)
     }
     expect(outcomes.size).toBe(2)
-  },
-)
-
-test.each([
-  ['staged rows are', '/events-2018-11-01.', /only a rebuild with prune/],
-  ['list of days is', '/days.', /would drop the rows of those that are gone, such as log_data\/1.json/],
-])(
-  'a rebuild refuses to drop an archived file whose %s lost, unless it also prunes',
-  async (_, name, why) => {
-    const scenario = await built({ ...FILES, 'log_data/2.json': dayOfPlays(2) })
-    await scenario.archive('log_data/1.json')
-    await scenario.lake.delete((await keysOf(scenario)).filter((key) => key.includes(name)))
-    await expect(scenario.run({ rebuild: true })).rejects.toThrow(why)
-    expect((await scenario.verify()).songplays).toHaveLength(6)
-
-    await scenario.run({ rebuild: true, prune: true })
-    expect((await scenario.verify()).songplays).toHaveLength(3)
   },
 )
 
@@ -113,8 +93,8 @@ test('a rebuild removes stray files from the tables', async () => {
 
 test('a lake in a newer format is refused and left as it is', async () => {
   const scenario = await built(FILES)
-  await scenario.lake.put('head.json', Buffer.from('{"format": 3}'))
-  await expect(scenario.run()).rejects.toThrow(/format 3.*Upgrade/)
+  await scenario.lake.put('head.json', Buffer.from('{"format": 4}'))
+  await expect(scenario.run()).rejects.toThrow(/format 4.*Upgrade/)
   expect(scenario.lake.changed('')).toEqual([])
 })
 

@@ -79,7 +79,10 @@ export class Cloud {
       isStopped: () => this.#executions.get(arn) !== 'RUNNING',
     }
     interpret(this.#stack.definition, input, environment).then(
-      () => this.#end(arn, 'SUCCEEDED'),
+      (output) => {
+        this.#world.watchdog.judgeSummary(output)
+        this.#end(arn, 'SUCCEEDED')
+      },
       (error) => {
         if (error instanceof StateError) this.#end(arn, 'FAILED')
         else if (!(error instanceof Stopped)) this.#world.watchdog.report(error.stack)
@@ -89,6 +92,11 @@ export class Cloud {
 
   startScheduled() {
     this.start(this.#stack.scheduledInput)
+  }
+
+  /** As an upload starts it: it lists no raw file. */
+  startOrdinary() {
+    this.start({ uploads: { until: new Date(this.#world.scheduler.now).toISOString() } })
   }
 
   abortAll() {
@@ -136,7 +144,7 @@ export class Cloud {
     if (this.#executions.get(arn) !== 'RUNNING') return
     this.#executions.set(arn, status)
     this.#world.scheduler.note(`execution ${arn.split(':').at(-1)} ${status}`)
-    if (status !== 'SUCCEEDED') this.#world.mayNeedResync = true
+    if (status !== 'SUCCEEDED') this.#world.needsRun = true
   }
 }
 

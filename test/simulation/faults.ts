@@ -55,24 +55,43 @@ const NARROW_FAULTS: CallFault[] = [
 /** The ones that let the past act on the present, and so are the most likely to do harm. */
 export const outlivesItsCall = (fault: Fault) => /stalls|then lands|given up/.test(fault)
 
+const writesOf = (keys: RegExp) => (call: Call) => call.isWrite && keys.test(call.key)
+/** One target each, so that the test notices a name that no step writes any more. */
+const workFiles = (rate: number, ...names: string[]) =>
+  names.map(
+    (name) => [`work file ${name}`, writesOf(new RegExp(`^work/[^ ]*/${name}[-.][^ ]*$`)), rate] as const,
+  )
+
 /** Most calls are harmless reads, so each round aims its faults at one kind of call, at about this rate. */
-const TARGETS: [isAimedAt: (call: Call) => boolean | undefined, rate: number][] = [
-  [anyCall, 0.005],
-  [writes, 0.02],
-  [({ key, isWrite }) => isWrite && key === 'head.json', 0.15],
-  [({ key, isWrite }) => isWrite && key.startsWith('tables/'), 0.08],
-  [({ key, isWrite }) => isWrite && /^tables\/(songs|songplays)/.test(key), 0.3],
-  [({ key, isWrite }) => isWrite && key.startsWith('work/'), 0.05],
-  [({ key, isWrite }) => isWrite && /^work\/.*(decision|plan|changes|files-\d)\.json/.test(key), 0.25],
-  [({ key, isWrite }) => isWrite && key.startsWith('commits/'), 0.5],
-  [({ key }) => /^(inbox|commits)\//.test(key), 0.04],
-  [({ key, isWrite }) => isWrite && /^(inbox|staged)\//.test(key), 0.25],
-  [({ key, isWrite }) => isWrite && key.startsWith('iceberg/'), 0.04],
-  [({ key }) => /^(iceberg\/songplays\/metadata\/v|glue\/songplays)/.test(key), 0.3],
-  [({ service }) => service === 'warehouse', 0.3],
-  [({ service }) => service === 'raw', 0.12],
-  [({ service, key }) => service === 'aws' && !key.startsWith('glue/'), 0.25],
+const TARGETS: (readonly [name: string, isAimedAt: (call: Call) => boolean | undefined, rate: number])[][] = [
+  [['any call', anyCall, 0.005]],
+  [['any write', writes, 0.02]],
+  [['the head', writesOf(/^head\.json/), 0.15]],
+  [['the erased users', ({ key }) => key === 'erased.json', 0.1]],
+  [['published files', writesOf(/^tables\//), 0.08]],
+  [['published songs and plays', writesOf(/^tables\/(songs|songplays)/), 0.3]],
+  [['work files', writesOf(/^work\//), 0.05]],
+  workFiles(0.25, 'plan', 'files', 'candidate'),
+  workFiles(
+    0.1,
+    'piece',
+    'split-songs',
+    'ranked-songs',
+    'song-shard',
+    'gathered',
+    'split-users',
+    'user-shard',
+  ),
+  [['commits', writesOf(/^commits\//), 0.5]],
+  [['receipts and commits', ({ key }) => /^(inbox|commits)\//.test(key), 0.04]],
+  [['staging', writesOf(/^(inbox|staged)\//), 0.25]],
+  [['Iceberg', writesOf(/^iceberg\//), 0.04]],
+  [['one Iceberg table', ({ key }) => /^(iceberg\/songplays\/metadata\/v|glue\/songplays)/.test(key), 0.3]],
+  [['the warehouse', ({ service }) => service === 'warehouse', 0.3]],
+  [['raw files', ({ service }) => service === 'raw', 0.12]],
+  [['other services', ({ service, key }) => service === 'aws' && !key.startsWith('glue/'), 0.25]],
 ]
+export const ALL_TARGETS = TARGETS.flat().map(([name]) => name)
 const STRAY_RATE = 0.001
 const OTHER_RATE = 0.1
 const FAULTS_PER_ROUND = 4
@@ -80,9 +99,11 @@ const FAULTS_PER_ROUND = 4
 /** One seed's faults. Each round has only some kinds, since a mix of all would drown the rare effects of each. */
 export class Faults {
   readonly struck = new Set<Fault>()
+  /** The targets that some call was aimed at. */
+  readonly met = new Set<string>()
   readonly #random: Random
   #kinds = new Set<string>()
-  #target = TARGETS[0]
+  #targets = TARGETS[0]
   #left = 0
 
   constructor(random: Random) {
@@ -94,7 +115,7 @@ export class Faults {
     const some = ALL_FAULTS.filter((kind) => random.chance(outlivesItsCall(kind) ? 0.45 : 0.2))
     // A stalled run meets its successor only if no other fault ends it first.
     this.#kinds = new Set(random.chance(0.25) ? ['stalls its caller'] : some)
-    this.#target = random.pick(TARGETS)
+    this.#targets = random.pick(TARGETS)
     this.#left = FAULTS_PER_ROUND
   }
 
@@ -104,8 +125,9 @@ export class Faults {
 
   forCall(call: Call) {
     if (this.#left === 0) return undefined
-    const [isAimedAt, rate] = this.#target
-    const isHit = this.#random.chance(isAimedAt(call) ? rate : STRAY_RATE)
+    const [target, , rate = STRAY_RATE] = this.#targets.find(([, isAimedAt]) => isAimedAt(call)) ?? []
+    if (target) this.met.add(target)
+    const isHit = this.#random.chance(rate)
     const candidates = isHit ? ALL_CALL_FAULTS : NARROW_FAULTS
     const fitting = candidates.filter((kind) => this.#kinds.has(kind) && CALL_FAULTS[kind](call))
     if (fitting.length === 0 || !(isHit || this.#random.chance(OTHER_RATE))) return undefined

@@ -28,6 +28,9 @@ export class IcebergWatch {
   /** By table, the oldest version that the command's erasure spared, until Glue has reached it. */
   readonly #awaitedInGlue = new Map<string, number>()
 
+  /** The head says which version Glue names. After harm to it, the command may delete that until the stack has run. */
+  isGlueForgotten = false
+
   constructor(world: World) {
     this.#world = world
   }
@@ -59,7 +62,7 @@ export class IcebergWatch {
       if (await lake.stat(hintKey(table)))
         await this.#checkVersion('The hint', table, await versionOf(lake, table))
       const version = cloud.glue.locationOf(table)?.match(/v(\d+)\.metadata/)[1]
-      if (!version || Number(version) < this.#awaitedInGlue.get(table)) continue
+      if (!version || this.isGlueForgotten || Number(version) < this.#awaitedInGlue.get(table)) continue
       this.#awaitedInGlue.delete(table)
       await this.#checkVersion('Glue', table, version)
     }

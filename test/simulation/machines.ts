@@ -35,11 +35,14 @@ export class Machines {
     )
     this.#processes.push(actor)
     world.scheduler.note(`${actor.name} starts on ${machine} with ${JSON.stringify(request)}`)
-    ended.catch((error) => {
-      world.mayNeedResync = true
-      if (!(error instanceof Crash)) world.watchdog.judgeFailure(actor, error)
-      actor.isDead = true
-    })
+    ended.then(
+      (summary) => world.watchdog.judgeSummary(summary),
+      (error) => {
+        world.needsRun = true
+        if (!(error instanceof Crash)) world.watchdog.judgeFailure(actor, error)
+        actor.isDead = true
+      },
+    )
   }
 
   #host(pipeline, owner, actor: Actor): Host {

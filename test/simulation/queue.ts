@@ -87,6 +87,6 @@ export class Queue {
 
   #lose(what: string) {
     this.#world.scheduler.note(`!! the event for ${what} is lost`)
-    this.#world.mayNeedResync = true
+    this.#world.hasLostEvent = true
   }
 }

@@ -42,8 +42,8 @@ export function remoteStore(world: World, service: 'raw' | 'lake'): Store {
       const object = await read('open', key, () => bucket.get(key))
       return object && { version: object.version, chunks: body(key, object) }
     },
-    async *list(prefix) {
-      for (let after = ''; ; ) {
+    async *list(prefix, start = '') {
+      for (let after = start; ; ) {
         const { objects, isLast } = await read('list', prefix, () => page(prefix, after))
         yield* objects
         if (isLast) return

@@ -6,7 +6,7 @@ import { SFNClient } from '@aws-sdk/client-sfn'
 import { SQSClient } from '@aws-sdk/client-sqs'
 import { expect, test, vi } from 'vitest'
 import { encodeAvro } from '../../shared/iceberg/avro.ts'
-import { ALL_FAULTS } from './faults.ts'
+import { ALL_FAULTS, ALL_TARGETS } from './faults.ts'
 import { synthesize } from './stack.ts'
 import { Story } from './story.ts'
 import { connect } from './warehouse.ts'
@@ -51,7 +51,12 @@ async function simulate(seed: number) {
   Math.random = () => world.random.fraction()
   const error = await story.play().catch((thrown) => thrown)
   Math.random = random
-  return { error, remedy: story.remedy, faults: world.faults.struck, trace: world.scheduler.trace }
+  return {
+    error,
+    remedy: story.remedy,
+    faults: [...world.faults.struck, ...world.faults.met],
+    trace: world.scheduler.trace,
+  }
 }
 
 function describeFailure(seed: number, { error, trace }) {
@@ -63,7 +68,7 @@ function describeFailure(seed: number, { error, trace }) {
 
 test(`the guarantees hold under the faults of seeds ${SEEDS}`, { timeout: 0 }, async () => {
   const failures = []
-  const remedies = { nothing: 0, resync: 0 }
+  const remedies = { nothing: 0, 'one run': 0, resync: 0 }
   const struck = new Set()
   for (let seed = FIRST; seed <= LAST && failures.length < MAX_FAILURES; seed++) {
     const outcome = await simulate(seed)
@@ -73,7 +78,7 @@ test(`the guarantees hold under the faults of seeds ${SEEDS}`, { timeout: 0 }, a
   }
   if (failures.length > 0) expect.fail(failures.join('\n\n'))
   console.log(`Seeds by what they needed once faults stopped: ${JSON.stringify(remedies)}`)
-  if (LAST - FIRST >= 299) expect(struck).toEqual(new Set(ALL_FAULTS))
+  if (LAST - FIRST >= 299) expect(struck).toEqual(new Set([...ALL_FAULTS, ...ALL_TARGETS]))
 })
 
 test('a seed gives the same trace every time, and another seed another', async () => {

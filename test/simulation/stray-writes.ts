@@ -8,14 +8,19 @@ import type { Request } from './network.ts'
 export class StrayWrites {
   /** The files whose last write was one. They may repeat a key of another file. */
   readonly standing = new Set<string>()
-  count = 0
+  /** Whether any has landed since the last daily check. */
+  isUnrepaired = false
+
+  forget() {
+    this.isUnrepaired = false
+  }
 
   noteWrite(request: Request, lease: Lease | null) {
     if (request.run === lease?.run || !request.isConditional) {
       this.standing.delete(request.key)
     } else {
       this.standing.add(request.key)
-      this.count++
+      this.isUnrepaired = true
     }
   }
 }

@@ -1,5 +1,5 @@
 import { deepStrictEqual, equal } from 'node:assert'
-import { sourcesOf } from '../../shared/lake/commit.ts'
+import { readCommit, sourcesOf } from '../../shared/lake/commit.ts'
 import { currentCommit, readHead } from '../../shared/lake/head.ts'
 import { TABLES } from '../../shared/tables/registry.ts'
 import { mapValues, sorted } from '../support/model.ts'
@@ -10,8 +10,8 @@ import { publishedFiles } from './rows.ts'
 import type { World } from './world.ts'
 
 /** The reading of a raw file that the current commit reflects, if any. */
-export async function committedReading({ lake, rawFiles }: World, key: string) {
-  const source = await sourcesOf(lake, await currentCommit(lake)).get(key)
+export async function committedReading({ lake, rawFiles, watchdog }: World, key: string) {
+  const source = await sourcesOf(lake, await readCommit(lake, watchdog.lastCommit)).get(key)
   return (
     source && {
       version: rawFiles.versionOf(source.version),
@@ -21,11 +21,11 @@ export async function committedReading({ lake, rawFiles }: World, key: string) {
   )
 }
 
-/** A prune may or may not have got to an archived file, so after one the lake is believed about those. */
-export async function expectedOf(world: World, wasPruneAsked: boolean) {
+/** A prune may or may not have got to an archived file, so the lake is believed about those that one was asked for. */
+export async function expectedOf(world: World, mayBeDropped: ReadonlySet<string>) {
   const versions = new Map<string, number>()
   for (const [key, history] of world.rawFiles.history) {
-    const isOpen = world.rawFiles.archived.has(key) && wasPruneAsked
+    const isOpen = world.rawFiles.archived.has(key) && mayBeDropped.has(key)
     const version = isOpen ? (await committedReading(world, key))?.version : history.at(-1)
     // The watchdog sees to it that this never took the place of a whole reading.
     const reading = await committedReading(world, key)
@@ -67,4 +67,17 @@ export async function assertWarehouse({ lake, warehouse }: World, expected) {
       ),
     )
   deepStrictEqual(mapValues(warehouse.tables, stored), mapValues(expected, stored))
+}
+
+/** Whatever the commit lacks of the raw files, each output must show that commit. A run on a machine leaves Glue to the stack. */
+export async function assertOutputsShowCommit(world: World, { tables, iceberg, glue = false }) {
+  const { commit, superseded, lease } = await readHead(world.lake)
+  deepStrictEqual(
+    { commit, superseded, lease },
+    { commit: world.watchdog.lastCommit, superseded: [], lease: null },
+  )
+  equal(world.warehouse.commit, commit)
+  if (commit === null) return
+  if (tables) await world.watchdog.checkPublished()
+  if (iceberg) await world.iceberg.assertCaughtUp({ inGlue: glue })
 }

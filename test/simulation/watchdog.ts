@@ -1,4 +1,4 @@
-import { ok } from 'node:assert'
+import { deepStrictEqual, ok } from 'node:assert'
 import { isDeepStrictEqual } from 'node:util'
 import { changesBetween } from '../../shared/lake/changes.ts'
 import { EMPTY_COMMIT, readCommit, sequenceIn, sourcesOf } from '../../shared/lake/commit.ts'
@@ -28,6 +28,10 @@ export class Watchdog {
   readonly strays = new StrayWrites()
   /** How many times a published file was written or deleted. */
   tableEdits = 0
+  /** The last that the head has named, whatever a person has done to the head since. */
+  lastCommit: string | null = null
+  /** Every version of the head, as a backup might have it. */
+  readonly heads: Uint8Array[] = []
   readonly #world: World
   readonly #landed: Request[] = []
   /** Of every commit that the head has named. */
@@ -38,7 +42,12 @@ export class Watchdog {
     lease: null,
   }
   #headWriter: Request | undefined
+  /** The runs that held the lease while a sweep was owed. */
+  readonly #sweepers = new Set<string>()
   #loaded = 0
+  /** From a person's harm to the head until `tables/` shows the commit again. */
+  #isRecovering = false
+  #wasHarmed = false
   #problem: string | undefined
 
   constructor(world: World) {
@@ -69,8 +78,31 @@ export class Watchdog {
     const isOusted = actor.run !== undefined && actor.run !== this.#head.lease?.run
     const isOfFault =
       error.name === 'ConflictError' || /\(simulated\)|Could not read \d+ of/.test(error.message)
+    if (/^Refusing to forget/.test(error.message)) return
     if (error.name === 'LeaseLostError' ? isOusted : isOfFault && actor.mayFail) return
     this.report(`${actor.name} failed without cause: ${error.stack}`)
+  }
+
+  /** The check is there for late writes and for people. With neither, what it repairs is a bug's damage. */
+  judgeSummary({ warnings = [] }) {
+    const repairs = warnings.find((warning) => warning.startsWith('Put right'))
+    if (repairs && !this.strays.isUnrepaired && !this.#wasHarmed)
+      this.report(`With no late write: ${repairs}`)
+  }
+
+  async noteHarm() {
+    this.#head = await readHead(this.#world.lake)
+    this.#isRecovering = true
+    this.#wasHarmed = true
+  }
+
+  async checkPublished() {
+    for (const [table, rows] of Object.entries(this.#commits.get(this.lastCommit).tables)) {
+      const published = (await publishedFiles(this.#world.lake, table)).flatMap((file) => file.rows)
+      const columns = Object.keys(rows[0] ?? published[0] ?? {})
+      const valuesOf = (all) => all.map((row) => JSON.stringify(columns.map((name) => row[name]))).sort()
+      deepStrictEqual(valuesOf(published), valuesOf(rows), `tables/${table}/ differs from ${this.lastCommit}`)
+    }
   }
 
   async check() {
@@ -98,9 +130,9 @@ export class Watchdog {
   }
 
   /** A loader or a reader may still be at work on a commit that is no longer the current one. */
-  async #checkAges({ key: keys, step }: Request) {
+  async #checkAges({ key: keys, step, run }: Request) {
     const { lake, scheduler } = this.#world
-    if (step === 'sweepErased') return
+    if (step === 'cleanUp' && this.#sweepers.has(run)) return
     for (const key of keys.split(' ').filter((each) => /^(commits|data)\//.test(each))) {
       const age = scheduler.now - (await lake.stat(key))?.modifiedAt
       if (age < RETENTION_MS) this.report(`${key} is deleted within the retention`)
@@ -111,19 +143,33 @@ export class Watchdog {
     const before = this.#head
     const head = await readHead(this.#world.lake)
     this.#head = head
+    this.heads.push((await this.#world.lake.get('head.json')).bytes)
+    ok(!head.settings?.fields.some(({ column }) => column === 'refused'), 'A refused run stored its settings')
     // One who reads back and finds a later head cannot tell what became of its own.
     const last = this.#headWriter
     if (last?.fault && last.actor !== request.actor) last.actor.mayFail = true
     this.#headWriter = request
-    if (before.erasure?.sweeps === 0 && head.erasure.sweeps === 1) {
+    if (before.erasure?.sweeps === 0 && head.erasure?.sweeps === 1) {
       await assertNoTrace(this.#world, { writtenBefore: head.erasure.since })
     }
-    if (head.commit === before.commit) return
-    const [from, to] = [sequenceOf(before.commit), sequenceOf(head.commit)]
-    ok(to === from + 1, `The head went from commit ${from} to ${to}`)
-    ok(request.run === before.lease?.run, `${request.actor.name} committed without the lease`)
-    await this.#checkReadings(before.commit, head.commit)
-    this.#commits.set(head.commit, await this.#contentOf(head.commit))
+    if (head.lease && head.erasure?.sweeps < 2) this.#sweepers.add(head.lease.run)
+    if (head.commit !== this.lastCommit) await this.#checkMove(before, head.commit)
+    if (before.superseded.length === 0 || head.superseded.length > 0) return
+    this.#isRecovering = false
+    if (!this.strays.isUnrepaired) await this.checkPublished()
+  }
+
+  /** A recovery may also finish a commit whose run did not get to move the head. */
+  async #checkMove(before, key: string) {
+    const { lake } = this.#world
+    const [earlier, later] = [await readCommit(lake, this.lastCommit), await readCommit(lake, key)]
+    ok(later.parent === this.lastCommit, `The head went from ${this.lastCommit} to ${key}`)
+    ok(later.run === before.lease?.run || this.#isRecovering, `${key} was committed without the lease`)
+    const [was, is] = [earlier, later].map(({ settings }) => settings.fields[0]?.id)
+    ok(!was || !is || was === is, 'An own field was replaced by itself, and so emptied for archived files')
+    await this.#checkReadings(this.lastCommit, key)
+    this.lastCommit = key
+    this.#commits.set(key, await this.#contentOf(key))
     await this.#checkCommits()
   }
 
@@ -139,9 +185,8 @@ export class Watchdog {
   }
 
   async #checkCommits() {
-    const { commit, superseded } = this.#head
-    const named = [commit, ...superseded.map((earlier) => earlier.commit)]
-    for (const key of named.filter(Boolean)) {
+    const superseded = this.#isRecovering ? [] : this.#head.superseded.map((earlier) => earlier.commit)
+    for (const key of [this.lastCommit, ...superseded].filter((key) => this.#commits.has(key))) {
       for (const file of this.#commits.get(key).files)
         ok(await this.#world.lake.stat(file), `${key} lacks ${file}`)
     }
@@ -191,5 +236,3 @@ export class Watchdog {
     )
   }
 }
-
-const sequenceOf = (commit: string | null) => (commit ? sequenceIn(commit) : 0)

@@ -28,8 +28,10 @@ export class World {
   readonly faults: Faults
   readonly limits: Limits
   readonly cloud: Cloud
-  /** An event was lost or a run did not succeed, so the pipeline owes nothing until a resync. */
-  mayNeedResync = false
+  /** A run did not succeed, or a person interfered, so the pipeline owes nothing until the next upload's run. */
+  needsRun = false
+  /** Nothing but a resync can find the upload of a notification that was lost. */
+  hasLostEvent = false
   onFault: (fault: Fault, actor: Actor, key?: string) => void = () => {}
   lakeLocation = 'lake'
   #ids = 0

@@ -151,6 +151,16 @@ function keepsTheContract(createStore: () => Store) {
     expect(await keysOf(store)).toEqual(keys)
   })
 
+  it('lists what comes after a key, which need not exist', async () => {
+    const keys = ['a-b', 'a/b', 'a/c/d', 'a/c/e', 'a0', 'é']
+    await putAll(store, keys)
+    const after = async (prefix, key) => (await collect(store.list(prefix, key))).map((object) => object.key)
+    expect(await after('', 'a/c/d')).toEqual(['a/c/e', 'a0', 'é'])
+    expect(await after('a/', 'a/c')).toEqual(['a/c/d', 'a/c/e'])
+    expect(await after('a/', 'a')).toEqual(['a/b', 'a/c/d', 'a/c/e'])
+    expect(await after('a/', 'b')).toEqual([])
+  })
+
   it.for<[string, string[]]>([
     ['log', ['log-data/a', 'log_data/2018/a', 'log_data/2019/a', 'log_data/b']],
     ['log_data/', ['log_data/2018/a', 'log_data/2019/a', 'log_data/b']],

@@ -114,7 +114,7 @@ describe('writing', () => {
     await putAll(store, ['t/a'])
     await expect(store.put('new/a', bytesOf(''), { version: 'old' })).rejects.toThrow(ConflictError)
     await expect(store.put('t/a/below', bytesOf(''))).rejects.toThrow('ENOTDIR')
-    expect(tree(store.location)).toEqual(['.store', '.store/lock', 't', 't/a'])
+    expect(tree(store.location)).toEqual(['.store', '.store/lock', '.store/reserve', 't', 't/a'])
   })
 
   it('gives each of many writes at once its own outcome', async () => {

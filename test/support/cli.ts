@@ -33,6 +33,16 @@ export async function succeed(command, args, options) {
 
 export const sparkify = (args, options) => start(process.execPath, [BIN, ...args], options).done
 
+/** Runs the command with some code of the test's loaded before it. */
+export function withPreload(code, args) {
+  return start(process.execPath, [
+    '--import',
+    `data:text/javascript,${encodeURIComponent(code)}`,
+    BIN,
+    ...args,
+  ]).done
+}
+
 export async function run(raw, lake, flags = [], options = {}) {
   return JSON.parse(
     await succeed(process.execPath, [BIN, 'run', raw, '--out', lake, '--json', ...flags], options),

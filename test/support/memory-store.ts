@@ -37,8 +37,10 @@ export class MemoryStore implements Store {
     return object ? { ...object.info } : null
   }
 
-  async *list(prefix: string): AsyncGenerator<ObjectInfo> {
-    const keys = [...this.#objects.keys()].filter((key) => key.startsWith(prefix)).sort(compareBytes)
+  async *list(prefix: string, after = ''): AsyncGenerator<ObjectInfo> {
+    const keys = [...this.#objects.keys()]
+      .filter((key) => key.startsWith(prefix) && compareBytes(key, after) > 0)
+      .sort(compareBytes)
     for (const key of keys) {
       const object = this.#objects.get(key)
       if (object) yield { ...object.info }

@@ -19,7 +19,8 @@ const PAGE_SIZE = 100
 
 /**
  * The few S3 calls that the project makes, in path style, on loopback. It checks no signatures, but refuses
- * a request without one to a bucket whose name starts with `private`.
+ * a request without one to a bucket whose name starts with `private`. One whose name starts with `versioned`
+ * answers as a versioned one does, though it keeps no versions.
  */
 export async function startS3Server() {
   const buckets = new Map<string, MemoryStore>()
@@ -60,18 +61,20 @@ async function route(buckets: Map<string, MemoryStore>, request: IncomingMessage
   if (!request.headers.authorization && name.startsWith('private')) return failure(403, 'AccessDenied')
   if (call === 'GET bucket') return listObjects(bucket, query)
   if (call === 'POST bucket' && query.has('delete')) return deleteObjects(bucket, request)
-  if (call === 'GET object' || call === 'HEAD object') return getObject(bucket, key)
+  if (call === 'GET object' || call === 'HEAD object')
+    return getObject(bucket, key, name.startsWith('versioned'))
   if (call === 'PUT object') return putObject(bucket, key, request)
   if (call === 'DELETE object') return deleteObject(bucket, key, request)
   return failure(501, 'NotImplemented')
 }
 
-async function getObject(bucket: MemoryStore, key: string): Promise<Reply> {
+async function getObject(bucket: MemoryStore, key: string, isVersioned: boolean): Promise<Reply> {
   const [object, info] = await Promise.all([bucket.get(key), bucket.stat(key)])
   if (!object || !info) return failure(404, 'NoSuchKey')
   const headers = {
     etag: `"${info.version}"`,
     'content-length': info.size,
+    ...(isVersioned && { 'x-amz-version-id': 'v1' }),
     'last-modified': new Date(info.modifiedAt).toUTCString(),
   }
   return { status: 200, headers, body: object.bytes }
@@ -106,7 +109,8 @@ async function deleteObjects(bucket: MemoryStore, request: IncomingMessage): Pro
 }
 
 async function listObjects(bucket: MemoryStore, query: URLSearchParams): Promise<Reply> {
-  const after = Buffer.from(query.get('continuation-token') ?? '', 'hex').toString()
+  const after =
+    Buffer.from(query.get('continuation-token') ?? '', 'hex').toString() || (query.get('start-after') ?? '')
   const prefix = query.get('prefix') ?? ''
   // With a delimiter, the objects of a folder make one entry, which has a key and nothing else.
   const remaining: (ObjectInfo | { key: string })[] = []

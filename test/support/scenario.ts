@@ -1,5 +1,6 @@
 import { join } from 'node:path'
 import { expect } from 'vitest'
+import { collect } from '../../shared/collections.ts'
 import { addToReport, NOTHING_TO_REPORT } from '../../shared/run/batches.ts'
 import { createPipeline, DEFAULT_LIMITS } from '../../shared/run/pipeline.ts'
 import { runPipeline } from '../../shared/run/runner.ts'
@@ -127,6 +128,9 @@ export class Scenario {
     return tables
   }
 }
+
+export const keysOf = async ({ lake }, prefix = '') =>
+  (await collect(lake.list(prefix))).map(({ key }) => key)
 
 /** A scenario that has had one run over the given files. */
 export async function built(files, options = {}) {

@@ -18,8 +18,8 @@ export function watch(store) {
   const methods = ['get', 'open', 'stat', 'listFolder', 'put', 'deleteVersion', 'delete']
   return {
     ...Object.fromEntries(methods.map((method) => [method, wrap(method)])),
-    async *list(prefix) {
-      yield* await wrap('list')(prefix)
+    async *list(prefix, after) {
+      yield* await wrap('list')(prefix, after)
     },
     location: store.location,
     discardUnfinishedWrites: async () => store.discardUnfinishedWrites?.(),

@@ -1,6 +1,6 @@
 import type { Limits } from './limits.ts'
 import { isSimpleValue, JsonObject, type Member, type Scan } from './parse.ts'
-import { isSame, MAX_LIST_BYTES, NO_VALUE, type Source, TokenReader } from './tokens.ts'
+import { isSame, MAX_LIST_BYTES, NO_VALUE, TokenReader, type TokenSource } from './tokens.ts'
 
 const MAX_LAYOUTS = 8
 const MAX_LAYOUT_BYTES = 16 * 2 ** 10
@@ -42,7 +42,7 @@ export class Layout {
     this.#tokens = tokens
   }
 
-  matches(source: Source, start: number, limit: number): boolean {
+  matches(source: TokenSource, start: number, limit: number): boolean {
     const lengths = this.#lengths
     for (let leaf = 0, at = start, inFrame = 0; at !== NO_VALUE; leaf++) {
       const length = lengths[leaf] as number
@@ -85,7 +85,7 @@ export class Layouts {
   #misses = 0
 
   /** The object at `start`, if it has a known layout and keeps within the limits. */
-  read(source: Source, start: number, { recordBytes, depth }: Limits): Layout | null {
+  read(source: TokenSource, start: number, { recordBytes, depth }: Limits): Layout | null {
     const limit = Math.min(source.buffer.length, start + recordBytes)
     this.#tokens.startRecord()
     for (const layout of this.#known) {

@@ -33,7 +33,7 @@ const CLOSING_BRACE = 0x7d
 const SPACE = 0x20
 
 /** The bytes of a file that are in view, in the two forms that reading them needs. */
-export interface Source {
+export interface TokenSource {
   view: DataView
   buffer: Buffer
 }
@@ -64,7 +64,7 @@ export class TokenReader {
   }
 
   /** Reads the value at `start` as that leaf. Answers where it ends, or `NO_VALUE` if none does before `limit`. */
-  read(leaf: number, source: Source, start: number, limit: number): number {
+  read(leaf: number, source: TokenSource, start: number, limit: number): number {
     if (start >= limit) return NO_VALUE
     const first = source.view.getUint8(start)
     if (first === QUOTE) return this.#readString(leaf, source, start, limit)
@@ -93,7 +93,7 @@ export class TokenReader {
   }
 
   /** Goes four bytes at a time, to the next quote or backslash. */
-  #readString(leaf: number, source: Source, start: number, limit: number): number {
+  #readString(leaf: number, source: TokenSource, start: number, limit: number): number {
     const { view } = source
     let hash = 0
     for (let at = start + 1; at < limit; ) {
@@ -133,7 +133,7 @@ export class TokenReader {
     return at
   }
 
-  #readWord(leaf: number, source: Source, start: number, limit: number): number {
+  #readWord(leaf: number, source: TokenSource, start: number, limit: number): number {
     const { view } = source
     let hash = 0
     let at = start
@@ -143,7 +143,7 @@ export class TokenReader {
   }
 
   /** Takes the first closing bracket for the list's end. If it is not, what lies before it does not parse. */
-  #readList(leaf: number, source: Source, start: number, limit: number): number {
+  #readList(leaf: number, source: TokenSource, start: number, limit: number): number {
     const stop = Math.min(limit, start + MAX_LIST_BYTES)
     for (let at = start, hash = 0; at < stop; at++) {
       const byte = source.view.getUint8(at)
@@ -153,7 +153,7 @@ export class TokenReader {
     return NO_VALUE
   }
 
-  #recall(leaf: number, source: Source, start: number, end: number, hash: number): number {
+  #recall(leaf: number, source: TokenSource, start: number, end: number, hash: number): number {
     // An entry notes one code, so a text that stands under two keys should have two entries.
     const slot = (hash + leaf) & (SLOTS - 1)
     const entry = this.#slots[slot] as number
@@ -166,7 +166,7 @@ export class TokenReader {
   }
 
   /** A token takes its slot from any other. Fails if the bytes are no value, or there is no room. */
-  #remember(slot: number, { buffer }: Source, start: number, end: number): boolean {
+  #remember(slot: number, { buffer }: TokenSource, start: number, end: number): boolean {
     const memory = this.#memory
     const entry = this.#used
     if (entry + BYTES + end - start > MEMORY_BYTES) return false

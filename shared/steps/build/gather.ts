@@ -1,11 +1,21 @@
+import { overlap } from '../../calendar.ts'
 import { groupBy, sum } from '../../collections.ts'
 import { allOf } from '../../concurrency.ts'
 import { joinFindings, listFindings } from '../../findings.ts'
-import type { SliceCounts } from '../../lake/commit.ts'
-import { adjustTotals, type Commit, conflictsOf, type Day, daysOf, type Slice } from '../../lake/commit.ts'
+import type { Rejects, SliceCounts } from '../../lake/commit.ts'
+import {
+  adjustTotals,
+  type Commit,
+  conflictsOf,
+  type Day,
+  daysOf,
+  EMPTY_COMMIT,
+  rejectsOf,
+  type Slice,
+} from '../../lake/commit.ts'
 import { adjustConflicts } from '../../lake/findings.ts'
 import type { Difference, PagedMap } from '../../lake/paged-map.ts'
-import { afterCompaction } from '../../lake/parts.ts'
+import { afterCompaction, digestOfParts, spanOfPart } from '../../lake/parts.ts'
 import { joinSketches } from '../../lake/user-count.ts'
 import { DAY_TABLES, forTables } from '../../tables/registry.ts'
 import type { ErasedRecords } from '../erase/rows.ts'
@@ -18,6 +28,8 @@ export interface Counted {
   slices: number
   /** Among the records that this run takes in, songs and events alike. */
   duplicates: number
+  /** Events that no id was left for. */
+  rejected: number
   erased: ErasedRecords
 }
 
@@ -43,15 +55,21 @@ export async function gather(build: PlannedBuild): Promise<Gathering> {
 
   const stored = daysOf(lake, draft)
   const changes = await changedDays(stored, list.days, built)
-  const before = changes.flatMap((change) => change.before?.slices ?? [])
+  // A rebuild counts afresh, since what the running totals came from may be lost.
+  const counted = run.request.rebuild ? EMPTY_COMMIT : draft
+  const replaced = changes.flatMap((change) => change.before?.slices ?? [])
+  const before = run.request.rebuild ? [] : replaced
   const after = changes.flatMap((change) => change.after?.slices ?? [])
   const conflicts = await adjustConflicts(
-    conflictsOf(lake, draft),
-    [...draft.catalog, ...before].flatMap((part) => part.conflicts ?? []),
+    conflictsOf(lake, counted),
+    [...counted.catalog, ...before].flatMap((part) => part.conflicts ?? []),
     [...catalog, ...after].flatMap((part) => part.conflicts ?? []),
   )
   const target = { writer, pageBytes: limits.pageBytes / 4 }
   const days = new Map(changes.map((change) => [change.name, change.after ?? null]))
+  const rejects = new Map<string, Rejects | null>()
+  for (const slice of replaced) if (slice.rejects) rejects.set(slice.name, null)
+  for (const slice of after) if (slice.rejects) rejects.set(slice.name, slice.rejects)
   // An erased user may have left a mark. The table's own count then stands in for the users so far.
   const known = plan.erases ? '' : previous.users.sketch
   const next: Commit = {
@@ -64,13 +82,20 @@ export async function gather(build: PlannedBuild): Promise<Gathering> {
     },
     dimensions: { ...draft.dimensions, ...dimensions },
     days: await stored.update(days, { ...target, name: 'days' }),
-    conflicts: await conflictsOf(lake, draft).update(conflicts.changes, { ...target, name: 'conflicts' }),
-    sliceTotals: adjustTotals(draft.sliceTotals, before.map(countsOf), after.map(countsOf)),
-    dayRows: adjustTotals(draft.dayRows, before.map(rowsOf), after.map(rowsOf)),
+    conflicts: await conflictsOf(lake, counted).update(conflicts.changes, { ...target, name: 'conflicts' }),
+    rejects: await rejectsOf(lake, draft).update(rejects, { ...target, name: 'rejects' }),
+    sliceTotals: adjustTotals(counted.sliceTotals, before.map(countsOf), after.map(countsOf)),
+    dayRows: adjustTotals(counted.dayRows, before.map(rowsOf), after.map(rowsOf)),
     changes: { ...draft.changes, ...joinFindings([draft.changes, listFindings(conflicts.raised)]) },
   }
   const duplicates = newDuplicates + sum(built, (slice) => slice.newDuplicates)
-  return { next, changes, batches: list.batches, counted: { slices: built.length, duplicates, erased } }
+  const rejected = sum(built, (slice) => slice.newRejected)
+  return {
+    next,
+    changes,
+    batches: list.batches,
+    counted: { slices: built.length, duplicates, rejected, erased },
+  }
 }
 
 function countsOf(slice: Slice): SliceCounts {
@@ -96,7 +121,11 @@ async function changedDays(
     const byName = new Map(
       [...slices, ...rebuilt.map(({ slice }) => slice)].map((slice) => [slice.name, slice]),
     )
-    const inOrder = [...byName.values()].sort((a, b) => a.span.start - b.span.start)
+    // Only now are the parts known, since one slice may rewrite a part that it shares with others.
+    const inOrder = Array.from(byName.values(), (slice) => ({
+      ...slice,
+      inputs: digestOfParts(parts.filter((part) => overlap(slice.span, spanOfPart(part)))),
+    })).sort((a, b) => a.span.start - b.span.start)
     changes.push({ name, before, after: parts.length > 0 ? { parts, slices: inOrder } : undefined })
   }
   return changes

@@ -1,5 +1,5 @@
 import { type Day, daysOf, daysWithChanges, type Slice } from '../../lake/commit.ts'
-import { digestOfParts } from '../../lake/parts.ts'
+import { awaitsRewriting, digestOfParts } from '../../lake/parts.ts'
 import { BatchWriter } from '../../lake/work.ts'
 import type { Actions } from '../../run/run.ts'
 import { scrubbedParts, withScrubbedParts } from '../erase/rows.ts'
@@ -22,7 +22,7 @@ export async function listSlices(build: PlannedBuild, { changedKeys }: BuiltCata
 
   const tasks = new BatchWriter(lake, run.id, SLICE_TASKS)
   const days: Record<string, Day> = {}
-  const range = mustRematch || rewritesAll ? {} : run.request.days
+  const range = mustRematch || rewritesAll || plan.upgrades ? {} : run.request.days
   for await (const [day, { parts, slices }] of daysWithChanges(lake, draft, changes.days, range)) {
     const valid: Slice[] = []
     for (const { estimatedRows, ...cut } of cutDay(day, parts, limits.sliceRows)) {
@@ -30,7 +30,9 @@ export async function listSlices(build: PlannedBuild, { changedKeys }: BuiltCata
         rewritesAll || isInRange(run.request, day)
           ? null
           : (slices.find(({ name }) => name === cut.name) ?? null)
-      const isValid = previous?.inputs === digestOfParts(cut.parts)
+      const isValid =
+        previous?.inputs === digestOfParts(cut.parts) &&
+        !cut.parts.some((part) => awaitsRewriting(part, cut.span))
       if (isValid) valid.push(previous)
       if (isValid && !(mustRematch && previous.playedKeys)) continue
       const ownParts = cut.parts.map((part) => ({ ...part, isNew: newParts.has(part.key) }))

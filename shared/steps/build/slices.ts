@@ -1,4 +1,4 @@
-import { contains, encloses } from '../../calendar.ts'
+import { contains, daySpan, encloses } from '../../calendar.ts'
 import { chunks } from '../../collections.ts'
 import {
   at,
@@ -6,6 +6,7 @@ import {
   concatRows,
   countRows,
   countTexts,
+  numberAt,
   rowsWhere,
   takeRows,
   textAt,
@@ -13,11 +14,11 @@ import {
 } from '../../columns/columns.ts'
 import { pick, type Schema } from '../../columns/schema.ts'
 import { allOf, mapInParallel } from '../../concurrency.ts'
-import type { Slice } from '../../lake/commit.ts'
+import type { Rejects, Slice } from '../../lake/commit.ts'
 import { type DataFile, type FileWriter, readColumns } from '../../lake/files.ts'
+import type { Compaction } from '../../lake/parts.ts'
 import {
-  afterCompaction,
-  digestOfParts,
+  awaitsRewriting,
   type EventPart,
   filesToCompact,
   type LiveFile,
@@ -25,6 +26,7 @@ import {
   spanOfPart,
   writeEventPart,
 } from '../../lake/parts.ts'
+import { KEPT_REJECTIONS_PER_FILE, writeRejections } from '../../lake/rejects.ts'
 import { sketchOf } from '../../lake/user-count.ts'
 import type { BatchResult } from '../../run/batches.ts'
 import type { Pipeline } from '../../run/pipeline.ts'
@@ -32,6 +34,7 @@ import { dataWriter, holdLease, type Run } from '../../run/run.ts'
 import type { Store } from '../../storage/store.ts'
 import { buildActivity } from '../../tables/activity.ts'
 import { deduplicate, findConflicts } from '../../tables/duplicates.ts'
+import { TOO_MANY_AT_ONCE, withoutCrowds } from '../../tables/event-ids.ts'
 import { eventOrder, eventRanking } from '../../tables/events.ts'
 import { KEY_HASHES, keyHashes, keysPlayed, type MatchIndex } from '../../tables/matching.ts'
 import type { BuiltTables, DayTable } from '../../tables/registry.ts'
@@ -108,36 +111,57 @@ async function keysPlayedIn(lake: Store, { staged }: Schemas, tasks: SliceTask[]
 }
 
 async function buildSlice(
-  { limits }: Pipeline,
+  pipeline: Pipeline,
   tools: Tools,
   task: SliceTask,
   staged: LivePart[],
 ): Promise<BuiltSlice> {
-  const { day, name, span, parts } = task
-  const schema = tools.schemas.staged.logs
-  const { duplicates, newDuplicates, users, ...tables } = await writeSliceFiles(
-    tools,
-    task,
-    eventsOf(schema, staged),
-  )
+  const { day, name, span } = task
+  const events = eventsOf(tools.schemas.staged.logs, staged)
+  const { files, ...counted } = await writeSliceFiles(tools, task, events)
+  return {
+    day,
+    slice: { name, span, ...files },
+    ...counted,
+    compacted: await compact(pipeline, tools, task, staged),
+  }
+}
 
-  // The rows are at hand, so this is the cheap place to compact. Parts that reach into other slices stay.
-  const own = staged.filter(({ file }) => encloses(span, spanOfPart(file)))
-  const loose = filesToCompact(own, limits.partRows)
-  const events = eventsOf(schema, loose)
-  const to = await mapInParallel(
-    chunks(rowsWhere(events).sort(eventOrder(events)), limits.partRows),
-    (rows) => writeEventPart(tools.writer, schema, takeRows(schema, events, rows)),
+/** The rows are at hand, so this is the cheap place to merge small parts, and to be rid of withdrawn rows. */
+async function compact(
+  { lake, limits }: Pipeline,
+  { writer, schemas }: Tools,
+  { day, span, parts }: SliceTask,
+  staged: LivePart[],
+): Promise<Compaction> {
+  const schema = schemas.staged.logs
+  const compacted: Compaction = { from: [], to: [] }
+  async function rewrite(loose: readonly LivePart[]): Promise<void> {
+    const events = eventsOf(schema, loose)
+    const to = await mapInParallel(
+      chunks(rowsWhere(events).sort(eventOrder(events)), limits.partRows),
+      (rows) => writeEventPart(writer, schema, takeRows(schema, events, rows)),
+    )
+    compacted.from = compacted.from.concat(loose.map(({ file }) => file.key))
+    compacted.to.push(...to)
+  }
+  const isOwn = (part: EventPart): boolean => encloses(span, spanOfPart(part))
+  await rewrite(
+    filesToCompact(
+      staged.filter(({ file }) => isOwn(file)),
+      limits.partRows,
+    ),
   )
-  const compacted = { from: loose.map(({ file }) => file.key), to }
-  const inputs = digestOfParts(afterCompaction(parts, compacted))
-  return { day, slice: { name, span, inputs, ...tables }, users, duplicates, newDuplicates, compacted }
+  for (const shared of parts.filter((part) => !isOwn(part) && awaitsRewriting(part, span))) {
+    await rewrite(await readSlice(lake, schema, { parts: [shared], span: daySpan(day) }))
+  }
+  return compacted
 }
 
 function readSlice<S extends Placed>(
   lake: Store,
   schema: S,
-  { parts, span }: SliceTask,
+  { parts, span }: Pick<SliceTask, 'parts' | 'span'>,
 ): Promise<LivePart<S>[]> {
   async function readLive(file: EventPart): Promise<LivePart<S>> {
     const all = await readColumns(lake, schema, file)
@@ -166,12 +190,13 @@ async function writeSliceFiles(
   { day, name, parts, previous }: SliceTask,
   events: StagedEvents,
 ): Promise<
-  Omit<Slice, 'name' | 'span' | 'inputs'> & Pick<BuiltSlice, 'users' | 'duplicates' | 'newDuplicates'>
+  { files: Omit<Slice, 'name' | 'span' | 'inputs'> } & Omit<BuiltSlice, 'day' | 'slice' | 'compacted'>
 > {
   const newSources = new Set(parts.flatMap((part) => (part.isNew ? Object.keys(part.sources) : [])))
   const ranking = eventRanking(events, newSources)
   const compareOrder = eventOrder(events)
-  const rows = rowsWhere(events).sort((a, b) => compareOrder(a, b) || ranking.compareOrigins(a, b))
+  const inOrder = rowsWhere(events).sort((a, b) => compareOrder(a, b) || ranking.compareOrigins(a, b))
+  const { rows, crowded } = withoutCrowds(events, inOrder, ranking)
   // Users come from every event, duplicates included: a losing copy may hold a name that the winner lacks.
   const users = summarizeUsers(events, rows)
 
@@ -207,17 +232,36 @@ async function writeSliceFiles(
   )
   const matches = countTexts(songplays.match_type)
   return {
-    ...Object.fromEntries(files),
-    playedKeys: played,
-    userSummary,
-    counts: {
-      events: rows.length,
-      exact: matches.get('exact') ?? 0,
-      titleArtist: matches.get('title_artist') ?? 0,
+    files: {
+      ...Object.fromEntries(files),
+      playedKeys: played,
+      userSummary,
+      counts: {
+        events: inOrder.length,
+        rejected: crowded.length,
+        exact: matches.get('exact') ?? 0,
+        titleArtist: matches.get('title_artist') ?? 0,
+      },
+      conflicts: findConflicts(schemas.records.logs, events, losses),
+      rejects: crowded.length > 0 ? await rejectCrowd(writer, events, crowded) : undefined,
     },
-    conflicts: findConflicts(schemas.records.logs, events, losses),
+    newRejected: crowded.filter(ranking.isNew).length,
     users: sketchOf(users.user_id.values),
     duplicates: losses.length,
     newDuplicates,
   }
+}
+
+async function rejectCrowd(
+  writer: FileWriter,
+  { source, line }: StagedEvents,
+  rows: number[],
+): Promise<Rejects> {
+  const rejections = rows.slice(0, KEPT_REJECTIONS_PER_FILE).map((row) => ({
+    file: textAt(source, row) as string,
+    line: numberAt(line, row) ?? 0,
+    reason: TOO_MANY_AT_ONCE,
+    text: '',
+  }))
+  return { key: await writeRejections(writer, rejections), count: rows.length, isRedacted: true }
 }

@@ -5,7 +5,7 @@ import { at, countRows, textAt, usedTexts } from '../../columns/columns.ts'
 import { required, type Schema } from '../../columns/schema.ts'
 import { NO_ROW } from '../../columns/text-index.ts'
 import { allOf, mapInParallel } from '../../concurrency.ts'
-import type { Commit, Slice } from '../../lake/commit.ts'
+import type { Commit } from '../../lake/commit.ts'
 import { type DataFile, readColumns } from '../../lake/files.ts'
 import { memoize } from '../../memoize.ts'
 import type { Store } from '../../storage/store.ts'
@@ -47,7 +47,8 @@ async function auditSlice(lake: Store, { slice, duplicates }: BuiltSlice): Promi
     await readTable(lake, slice, table),
   ])
   const stored: Stored = Object.fromEntries(tables)
-  const events = countRows(stored.songplays) + countRows(stored.activity) + duplicates
+  const events =
+    countRows(stored.songplays) + countRows(stored.activity) + duplicates + (slice.counts.rejected ?? 0)
   check(
     events === slice.counts.events,
     `${slice.name} accounts for ${events} of its ${slice.counts.events} events`,
@@ -56,7 +57,7 @@ async function auditSlice(lake: Store, { slice, duplicates }: BuiltSlice): Promi
   return stored
 }
 
-async function readTable(lake: Store, slice: Slice, table: DayTable): Promise<AnyColumns> {
+async function readTable(lake: Store, slice: BuiltSlice['slice'], table: DayTable): Promise<AnyColumns> {
   const file = slice[table] ?? null
   const extra = table === 'songplays' ? ['start_time', 'song_id', 'artist_id'] : ['start_time']
   const columns = await readColumns(lake, auditedColumns(table, extra), file)

@@ -1,25 +1,20 @@
 import { allOf } from '../../concurrency.ts'
 import type { Findings } from '../../findings.ts'
 import { writeCommit } from '../../lake/commit.ts'
-import { updateHead } from '../../lake/head.ts'
+import { movedTo, updateHead } from '../../lake/head.ts'
 import { leaseOf } from '../../lake/lease.ts'
 import type { Pipeline } from '../../run/pipeline.ts'
 import type { Run } from '../../run/run.ts'
 import { openPlan } from '../build/build.ts'
-import { beginErasure } from '../erase/progress.ts'
 import { CANDIDATE } from '../work-files.ts'
 import { auditTotals } from './audit.ts'
 
 /** Audits the next commit's totals, and makes it the current one. Answers with the findings that it raised. */
 export async function commit(pipeline: Pipeline, run: Run): Promise<Findings> {
   const { lake } = pipeline
-  const [{ head, plan, previous }, next] = await allOf(openPlan(pipeline, run), CANDIDATE.read(lake, run.id))
-  const { receipts, erases } = plan
+  const [{ plan, previous }, next] = await allOf(openPlan(pipeline, run), CANDIDATE.read(lake, run.id))
   await auditTotals(lake, previous, next)
   const key = await writeCommit(lake, next)
-
-  // A restored head has lost the record of an erasure, which may not have been finished.
-  const erasing = erases !== null || (next.erasedUsers?.lastErasure ?? 0) > (head.erasure?.revision ?? 0)
 
   // The commit point. Only the lease's holder moves the head.
   await updateHead(lake, (current) => {
@@ -27,14 +22,10 @@ export async function commit(pipeline: Pipeline, run: Run): Promise<Findings> {
     leaseOf(current, run.id)
     // An earlier attempt has committed the same plan, in other bytes.
     if (current.commit !== next.parent) return null
-    return {
-      commit: key,
-      superseded: [...current.superseded, { commit: current.commit }],
-      ...(erasing && beginErasure(current, next)),
-    }
+    return movedTo(current, { key, commit: next })
   })
   // A crash here leaves receipts that the next plan finds among the sources already, and drops.
-  await lake.delete(receipts)
+  await lake.delete(plan.receipts)
   const { findings, findingCount } = next.changes
   return { findings, findingCount }
 }

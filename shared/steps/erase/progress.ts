@@ -1,7 +1,6 @@
-import type { Commit } from '../../lake/commit.ts'
 import { readErasedUsers } from '../../lake/erased-users.ts'
 import type { Head } from '../../lake/head.ts'
-import { updateHead } from '../../lake/head.ts'
+import { HEAD_KEY, updateHead } from '../../lake/head.ts'
 import { leaseOf } from '../../lake/lease.ts'
 import type { Pipeline } from '../../run/pipeline.ts'
 import type { Run } from '../../run/run.ts'
@@ -13,25 +12,6 @@ import type { Store } from '../../storage/store.ts'
 export const ICEBERG = 'iceberg'
 /** The embedded warehouse, which has no id. */
 export const EMBEDDED = 'duckdb'
-
-/** What the head says from the commit point of an erasure on. */
-export function beginErasure({ erasure, checks }: Head, { erasedUsers, committedAt }: Commit): Partial<Head> {
-  const revision = erasedUsers?.lastErasure ?? 0
-  // The same erasure begins again when a slow normalizer has staged the users' rows after all. Those rows
-  // reached no table, so the warehouses stay cleared, and only the lake is swept again.
-  const cleared = erasure?.revision === revision ? erasure.cleared : []
-  return {
-    erasure: {
-      revision,
-      since: committedAt,
-      oldestUsableList: erasure?.oldestUsableList ?? 0,
-      sweeps: 0,
-      cleared,
-    },
-    // A late write may have left the users in a published file that no commit knows of.
-    checks: { ...checks, startedAt: checks.startedAt ?? committedAt },
-  }
-}
 
 export function mustClear({ erasure }: Head, place: string): boolean {
   return erasure !== undefined && !erasure.cleared.includes(place)
@@ -52,4 +32,25 @@ export async function erasureRemains(lake: Store, head: Head, hasEmbedded = fals
   const { lastErasure } = await readErasedUsers(lake)
   if (lastErasure > (erasure?.revision ?? 0)) return ['the lake', ...warehouses]
   return [...(erasure?.sweeps === 0 ? ['the lake'] : []), ...warehouses.filter((id) => mustClear(head, id))]
+}
+
+/** Where a run cannot vouch for erased users. */
+export async function uncheckedPlaces(lake: Store, { settings }: Head): Promise<string[]> {
+  return [
+    ...(settings?.fields ?? []).map(
+      ({ column }) => `The own field ${column}, in rows of no user or of another`,
+    ),
+    'The paths of raw files, and the keys that findings name',
+    'Events whose userId is missing or renamed',
+    "Tables in the warehouse that are not the pipeline's",
+    ...(await oldVersionsOf(lake)),
+  ]
+}
+
+/** In a versioned bucket a deletion only hides a file. */
+export async function oldVersionsOf(lake: Store): Promise<string[]> {
+  if (!(await lake.stat(HEAD_KEY))?.isVersioned) return []
+  return [
+    `Old versions under ${lake.location}, since that bucket is or was versioned. Delete them, or let them expire`,
+  ]
 }

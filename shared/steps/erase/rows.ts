@@ -12,7 +12,7 @@ import type { Compaction, EventPart } from '../../lake/parts.ts'
 import { afterCompaction, dayOfPart, writeEventPart } from '../../lake/parts.ts'
 import { BatchWriter, WorkFile } from '../../lake/work.ts'
 import { compareBytes } from '../../order.ts'
-import { decodeParquet } from '../../parquet/decode.ts'
+import { columnNames, decodeParquet } from '../../parquet/decode.ts'
 import type { BatchResult } from '../../run/batches.ts'
 import type { Pipeline } from '../../run/pipeline.ts'
 import type { Run } from '../../run/run.ts'
@@ -76,7 +76,9 @@ export async function eraseRows(pipeline: Pipeline, run: Run, batch: number): Pr
     const bytes = await readFile(lake, part.key)
     // This looks at withdrawn rows too, which are in no table but are still in the file.
     const { values } = decodeParquet(pick(schema, 'user_id'), bytes).user_id
-    if (!values.some((user) => user !== null && isErased(user))) return []
+    // A field that was dropped may have held an id.
+    const hasDroppedField = columnNames(bytes).some((name) => !Object.hasOwn(schema, name))
+    if (!hasDroppedField && !values.some((user) => user !== null && isErased(user))) return []
     const events = decodeParquet(schema, bytes)
     const isTheirs = rowTest(events.user_id, isErased)
     const live = rowsWhere(events, (row) => (textAt(events.source, row) as string) in part.sources)

@@ -14,6 +14,7 @@ import type { Pipeline } from '../../run/pipeline.ts'
 import type { Actions } from '../../run/run.ts'
 import type { ObjectInfo } from '../../storage/store.ts'
 import { schemasOf } from '../../tables/schemas.ts'
+import { goneAmong } from '../plan/base-commit.ts'
 
 /** `changed` covers all that must be read: new, overwritten, or read with other rules or fields. */
 export type Verdict = 'changed' | 'unchanged' | 'skipped' | 'missing'
@@ -57,8 +58,33 @@ export async function* compareWithSources(
   }
 }
 
+/** Throws if the rows that a run is asked to drop should stay. Answers with a warning if it knows none of some file. */
+export async function guardRemovals(
+  pipeline: Pipeline,
+  commit: Commit,
+  request: Actions,
+): Promise<string | null> {
+  if (request.prune) await guardPrune(pipeline, commit, request)
+  const forget = (request.forget ?? []).toSorted(compareBytes)
+  const gone = new Set(await goneAmong(pipeline.raw, forget))
+  const present = forget.find((key) => !gone.has(key))
+  if (present) {
+    throw new PipelineError(
+      `Refusing to forget ${present}, which is still among the raw files and would be read again. Remove it first.`,
+    )
+  }
+  const sources = sourcesOf(pipeline.lake, commit)
+  const unknown: string[] = []
+  for (const key of forget) if (!(await sources.get(key))) unknown.push(key)
+  if (unknown.length === 0) return null
+  return (
+    `The lake had loaded nothing from ${unknown.length} of the files to forget, such as ${unknown[0]}. ` +
+    'Give each by its path below the raw root, as in log_data/a.json.'
+  )
+}
+
 /** Throws if a prune would more likely follow a mistake than a wish. */
-export async function guardPrune(pipeline: Pipeline, commit: Commit, { force }: Actions): Promise<void> {
+async function guardPrune(pipeline: Pipeline, commit: Commit, { force }: Actions): Promise<void> {
   const { raw, folders, host } = pipeline
   const found = new Set<RawKind>()
   const kept = new Set<RawKind>()

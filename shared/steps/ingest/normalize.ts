@@ -8,6 +8,7 @@ import { FileWriter } from '../../lake/files.ts'
 import { readHead } from '../../lake/head.ts'
 import { postReceipt, type Reading } from '../../lake/inbox.ts'
 import { redact, writeRejections } from '../../lake/rejects.ts'
+import type { LakeSettings } from '../../lake/settings.ts'
 import { kindOf, type RawKind } from '../../raw/folders.ts'
 import type { Pipeline } from '../../run/pipeline.ts'
 import { schemasOf } from '../../tables/schemas.ts'
@@ -45,6 +46,12 @@ interface Attempt {
   gone: string[]
 }
 
+interface Options {
+  reread?: boolean
+  /** A run's own. The default is those that the lake remembers. */
+  settings?: LakeSettings
+}
+
 const READ_ATTEMPTS = 3
 
 /**
@@ -55,7 +62,7 @@ const READ_ATTEMPTS = 3
 export async function normalize(
   pipeline: Pipeline,
   files: readonly RawFile[],
-  { reread = false } = {},
+  options: Options = {},
 ): Promise<Normalized> {
   const waiting = new Map<string, Wanted>()
   for (const { key, size } of files.toSorted((a, b) => b.size - a.size)) {
@@ -66,7 +73,7 @@ export async function normalize(
   // Each attempt has a receipt of its own, which keeps the rows of a half-read file apart from its retry.
   const attempts: Attempt[] = []
   do {
-    const attempt = await stageTogether(pipeline, waiting, reread, attempts.length === 0)
+    const attempt = await stageTogether(pipeline, waiting, options, attempts.length === 0)
     if (attempt) attempts.push(attempt)
   } while (waiting.size > 0 && attempts.length < READ_ATTEMPTS && pipeline.clock.now() < pipeline.deadline)
 
@@ -86,7 +93,7 @@ export async function normalize(
 async function stageTogether(
   pipeline: Pipeline,
   waiting: Map<string, Wanted>,
-  reread: boolean,
+  { reread = false, settings: given }: Options,
   isFirstAttempt: boolean,
 ): Promise<Attempt | null> {
   const { raw, lake, limits, clock } = pipeline
@@ -96,7 +103,7 @@ async function stageTogether(
     concurrency: REQUESTS_IN_FLIGHT,
   })
   const [{ settings }, erased, requested] = await allOf(
-    readHead(lake),
+    given ? { settings: given } : readHead(lake),
     readErasedUsers(lake),
     begun(requests),
   )
@@ -153,16 +160,16 @@ async function recordTally(
     const reason =
       `the file is too big for one invocation, which read ${Math.floor(bytes / 2 ** 20)} MiB of it in the time ` +
       'allowed, so none of it is loaded: split it into smaller files, or load it with sparkify run'
-    const rejects = await writeRejections(writer, key, [{ line: 1, reason, text: '' }])
+    const rejects = await writeRejections(writer, [{ file: key, line: 1, reason, text: '' }])
     return { read: 1, rejected: 1, rejects, isTooBig: true, ...stamp }
   }
   const { unknownKeys, suggestedFields } = profile
   const findings = profile.findings(key)
+  const kept = rejections.map((rejection) => ({ ...rejection, file: key }))
   return {
     read,
     rejected,
-    rejects:
-      rejected > 0 ? await writeRejections(writer, key, stamp ? rejections.map(redact) : rejections) : null,
+    rejects: rejected > 0 ? await writeRejections(writer, stamp ? kept.map(redact) : kept) : null,
     ...stamp,
     ...(erased > 0 && { erased }),
     // A receipt may cover a thousand small files, most of which have nothing to add.

@@ -12,7 +12,7 @@ import type { Run } from '../../run/run.ts'
 import { holdLease } from '../../run/run.ts'
 import { baseCommit } from '../plan/base-commit.ts'
 import type { Verdict } from './compare-sources.ts'
-import { compareWithSources, guardPrune } from './compare-sources.ts'
+import { compareWithSources, guardRemovals } from './compare-sources.ts'
 import { describeUnread, normalize } from './normalize.ts'
 import type { RawFile } from './raw-file.ts'
 
@@ -20,8 +20,7 @@ const FILES_TO_READ = new WorkFile<RawFile[]>('files')
 
 export interface Resynced extends Record<Verdict, number> {
   batches: number
-  /** If it found no songs or no logs: what it found instead. */
-  warning?: string
+  warnings: string[]
 }
 
 /** Compares the raw files with the commit's sources, and batches those that have to be read. */
@@ -29,8 +28,8 @@ export async function resync(pipeline: Pipeline, run: Run): Promise<Resynced> {
   const { lake, limits } = pipeline
   const { request } = run
   const head = await holdLease(pipeline, run)
-  const commit = await baseCommit(pipeline, head, request)
-  if (request.prune) await guardPrune(pipeline, commit, request)
+  const { commit } = await baseCommit(pipeline, head, request)
+  const unknown = await guardRemovals(pipeline, commit, request)
 
   const counts = { changed: 0, unchanged: 0, skipped: 0, missing: 0 }
   const found = new Set<RawKind>()
@@ -47,15 +46,17 @@ export async function resync(pipeline: Pipeline, run: Run): Promise<Resynced> {
     }
   }
   await postMissing(pipeline, gone)
-  return { ...counts, batches: await toRead.finish(), warning: await explainLack(pipeline, commit, found) }
+  const warnings = [(await explainLack(pipeline, commit, found)) ?? [], unknown ?? []].flat()
+  return { ...counts, batches: await toRead.finish(), warnings }
 }
 
 /** Normalizes one of the batches that `resync` made. */
 export async function normalizeBatch(pipeline: Pipeline, run: Run, batch: number): Promise<BatchResult> {
   const list = FILES_TO_READ.batch(batch)
-  const [, files] = await allOf(holdLease(pipeline, run), list.read(pipeline.lake, run.id))
+  const [{ settings }, files] = await allOf(holdLease(pipeline, run), list.read(pipeline.lake, run.id))
   const { unread, gone, deferred } = await normalize(pipeline, files, {
-    reread: run.request.rebuild ?? false,
+    reread: run.request.rebuild,
+    settings,
   })
   if (deferred.length > 0) await list.write(pipeline.lake, run.id, deferred)
   return { unread: unread.map(describeUnread), gone, isUnfinished: deferred.length > 0 }

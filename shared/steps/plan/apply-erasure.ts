@@ -44,7 +44,7 @@ export async function applyErasure(
     withText,
     async ([file, { key, count }]): Promise<[string, Rejects]> => {
       const rejections = (await readRejections(lake, key)).map(redact)
-      return [file, { key: await writeRejections(writer, file, rejections), count, isRedacted: true }]
+      return [file, { key: await writeRejections(writer, rejections), count, isRedacted: true }]
     },
   )
   const target = { writer, name: 'rejects', pageBytes: limits.pageBytes }

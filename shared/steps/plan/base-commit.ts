@@ -1,54 +1,37 @@
-import { DamagedLakeError } from '../../errors.ts'
-import {
-  type Commit,
-  conflictsOf,
-  daysOf,
-  EMPTY_COMMIT,
-  fileFindingsOf,
-  readCommit,
-  rejectsOf,
-  sequenceIn,
-  sourcesOf,
-} from '../../lake/commit.ts'
+import { mapInParallel } from '../../concurrency.ts'
+import { nullIfDamaged } from '../../errors.ts'
+import { EMPTY_COMMIT, readCommit, sequenceIn } from '../../lake/commit.ts'
 import type { Head } from '../../lake/head.ts'
+import { lastReadableCommit } from '../../lake/recovery.ts'
+import type { Salvage } from '../../lake/salvage.ts'
+import { salvage } from '../../lake/salvage.ts'
 import type { Pipeline } from '../../run/pipeline.ts'
 import type { Actions } from '../../run/run.ts'
-import { compareWithSources } from '../ingest/compare-sources.ts'
+import { acceptsLoss } from '../../run/run.ts'
+import type { Store } from '../../storage/store.ts'
 
 /**
- * The commit that a run builds on. For a rebuild of a lake whose state is damaged, that is an empty one,
- * provided that the raw files can give back every row or a prune allows dropping some.
+ * The commit that a run builds on. A rebuild makes do with what is left of a damaged one, provided that the raw
+ * files can give back every lost row, or that it was asked to drop those which they cannot.
  */
-export async function baseCommit(pipeline: Pipeline, head: Head, request: Actions): Promise<Commit> {
-  const { lake } = pipeline
-  if (!request.rebuild || head.commit === null) return readCommit(lake, head.commit)
-  try {
-    const commit = await readCommit(lake, head.commit)
-    for (const map of [sourcesOf, daysOf, rejectsOf, fileFindingsOf, conflictsOf])
-      await map(lake, commit).verify()
-    return commit
-  } catch (damage) {
-    if (!(damage instanceof DamagedLakeError)) throw damage
-    const risk = request.prune ? null : await riskOfStartingOver(pipeline, head.commit)
-    if (risk) {
-      throw new DamagedLakeError(
-        `${damage.problem}, so a rebuild would have only the raw files to go on, and ${risk}`,
-        'Restore it, or rebuild with prune to accept that.',
-      )
-    }
-    return { ...EMPTY_COMMIT, sequence: sequenceIn(head.commit) }
+export async function baseCommit(pipeline: Pipeline, head: Head, request: Actions): Promise<Salvage> {
+  const { lake, raw } = pipeline
+  if (!request.rebuild || head.commit === null) {
+    return { commit: await readCommit(lake, head.commit), damage: null, short: [] }
   }
+  const sequence = sequenceIn(head.commit)
+  const commit = await readCommit(lake, head.commit).catch(async (error) => {
+    if (!acceptsLoss(request)) throw error
+    return nullIfDamaged(error) ?? { ...((await lastReadableCommit(lake)) ?? EMPTY_COMMIT), sequence }
+  })
+  const left = await salvage(lake, commit)
+  if (left.short === null && !acceptsLoss(request)) throw left.damage
+  const forgotten = new Set(request.forget)
+  const gone = await goneAmong(raw, left.short ?? [])
+  if (!request.prune && gone.some((file) => !forgotten.has(file))) throw left.damage
+  return left
 }
 
-async function riskOfStartingOver(pipeline: Pipeline, key: string): Promise<string | null> {
-  try {
-    const commit = await readCommit(pipeline.lake, key)
-    for await (const file of compareWithSources(pipeline, commit, commit.settings)) {
-      if (file.verdict === 'missing') return `would drop the rows of those that are gone, such as ${file.key}`
-    }
-    return null
-  } catch (error) {
-    if (error instanceof DamagedLakeError) return 'cannot tell whether any of them are gone'
-    throw error
-  }
+export async function goneAmong(raw: Store, files: readonly string[]): Promise<string[]> {
+  return (await mapInParallel(files, async (file) => ((await raw.stat(file)) ? [] : file))).flat()
 }

@@ -23,6 +23,7 @@ export interface SourceChange {
 
 interface Choice {
   prune: boolean
+  forget: readonly string[]
   /** Whether a file that is still there counts as gone, as one outside the prefixes does in a forced prune. */
   isGivenUp: (key: string) => boolean
   rules: ReadingRules
@@ -36,10 +37,10 @@ export async function chooseReadings(
   raw: Store | null,
   sources: PagedMap<Source>,
   receipts: readonly Receipt[],
-  { prune, isGivenUp, rules }: Choice,
+  { prune, forget, isGivenUp, rules }: Choice,
 ): Promise<SourceChange[]> {
   const pendingByKey = new Map<string, PendingReading[]>()
-  const missing = new Set(receipts.flatMap((receipt) => receipt.missing))
+  const missing = new Set([...forget, ...receipts.flatMap((receipt) => receipt.missing)])
   for (const { id, reread, readings } of receipts) {
     for (const reading of readings) append(pendingByKey, reading.key, { ...reading, receipt: id, reread })
   }

@@ -4,19 +4,19 @@ import { allOf } from '../../concurrency.ts'
 import { type Commit, sourcesOf } from '../../lake/commit.ts'
 import { restoreErasedUsers } from '../../lake/erased-users.ts'
 import { FORMAT } from '../../lake/format.ts'
-import { sweptBefore, updateHead, wantedReadings } from '../../lake/head.ts'
+import { cleanedBefore, updateHead, wantedReadings } from '../../lake/head.ts'
 import { listWaiting, readInbox } from '../../lake/inbox.ts'
 import { leaseOf } from '../../lake/lease.ts'
 import { isCurrent } from '../../lake/readings.ts'
+import { mend } from '../../lake/salvage.ts'
 import { kindOf } from '../../raw/folders.ts'
 import type { UnknownKeys } from '../../raw/profile.ts'
 import { joinUnknownKeys } from '../../raw/profile.ts'
 import type { Pipeline } from '../../run/pipeline.ts'
 import { NO_RAW } from '../../run/pipeline.ts'
 import type { Actions, HeldHead } from '../../run/run.ts'
-import { holdLease, type Run } from '../../run/run.ts'
+import { dataWriter, holdLease, type Run } from '../../run/run.ts'
 import { isCleanUpDue } from '../clean-up.ts'
-import { sweepDue } from '../erase/sweep.ts'
 import { PLAN } from '../work-files.ts'
 import { applyErasure, erasureScope, isStagedBefore } from './apply-erasure.ts'
 import { baseCommit } from './base-commit.ts'
@@ -33,9 +33,8 @@ export interface Planned extends UnknownKeys {
   changesShards: boolean
   shards: number
   newSongs: number
-  /** Whether erased users' rows may have to be taken out, and whether their old files are to be deleted. */
+  /** Whether erased users' rows may have to be taken out. */
   erases: boolean
-  sweeps: boolean
   cleansUp: boolean
   files: number
   pruned: number
@@ -56,13 +55,14 @@ export async function plan(pipeline: Pipeline, run: Run): Promise<Planned> {
   // A rebuild is one commit. In a chain, the first could need a damaged staged file that only a later one replaces.
   const most = (limit: number): number => (request.rebuild ? Number.POSITIVE_INFINITY : limit)
   const [head, listed] = await allOf(holdLease(pipeline, run), listWaiting(lake, most(limits.commitReceipts)))
-  const reading = baseCommit(pipeline, head, request)
+  const target = { writer: dataWriter(pipeline, run), pageBytes: limits.pageBytes }
+  const reading = baseCommit(pipeline, head, request).then((left) => mend(lake, left, target))
   const [base, erased, inbox] = await allOf(
     reading,
     restoreErasedUsers(lake, reading),
     readInbox(lake, listed, {
       maxFiles: most(limits.commitFiles),
-      notBefore: sweptBefore(head, clock.now()),
+      notBefore: cleanedBefore(head, clock.now()),
       skipDamaged: request.rebuild ?? false,
     }),
   )
@@ -72,8 +72,9 @@ export async function plan(pipeline: Pipeline, run: Run): Promise<Planned> {
     (receipt) => !isStagedBefore(receipt, head.erasure?.oldestUsableList ?? 0),
   )
   const rules = { readWith: schemas.readWith, lastUndo: erased.lastUndo }
-  const isGivenUp = (key: string): boolean => Boolean(request.force) && kindOf(folders, key) === null
-  const choice = { prune: request.prune ?? false, isGivenUp, rules }
+  const isGivenUp = (key: string): boolean =>
+    Boolean(request.prune && request.force) && kindOf(folders, key) === null
+  const choice = { prune: request.prune ?? false, forget: request.forget ?? [], isGivenUp, rules }
   const changes = await chooseReadings(raw === NO_RAW ? null : raw, sources, receipts, choice)
   const hasMissedFiles =
     inbox.receipts.length < inbox.keys.length ||
@@ -93,14 +94,17 @@ export async function plan(pipeline: Pipeline, run: Run): Promise<Planned> {
   const planned = {
     ...describe(changes),
     erases: erases !== null,
-    sweeps: startsErasure || sweepDue(head, clock.now()) !== null,
-    cleansUp: isCleanUpDue(head, clock.now()),
+    cleansUp: startsErasure || isCleanUpDue(head, clock.now()),
     warning: await describeTooBig(sources, receipts, changes, rules),
   }
   const hasNewList = erased.revision !== (base.erasedUsers?.revision ?? 0)
   if (changes.length === 0 && !startsErasure && !hasNewList && !asksForCommit(request, head, base)) {
     // These receipts add nothing to `base`, which must still be current for them to be safe to drop.
-    await holdLease(pipeline, run)
+    // A lake with no commit yet has only its head to remember the settings in.
+    await updateHead(lake, (current) => {
+      leaseOf(current, run.id)
+      return isDeepStrictEqual(current.settings, settings) ? null : { settings }
+    })
     await lake.delete(inbox.keys)
     return { ...planned, ...NOTHING_TO_BUILD }
   }
@@ -118,6 +122,9 @@ export async function plan(pipeline: Pipeline, run: Run): Promise<Planned> {
     sequence: base.sequence + 1,
     parent: head.commit,
     run: run.id,
+    headRevision: head.revision,
+    warehouses: Object.keys(head.loaded),
+    erases: erases !== null,
     committedAt: clock.now(),
     format: FORMAT,
     settings,
@@ -128,6 +135,7 @@ export async function plan(pipeline: Pipeline, run: Run): Promise<Planned> {
     draft: await applyErasure(pipeline, run, erased, { draft, rewritesAll, erases }),
     receipts: inbox.keys,
     rewritesAll,
+    upgrades: base.format < FORMAT,
     erases,
     songs: songChanges(limits, base, { changes, added: songParts, rewritesAll }),
     events: { days, newParts: eventParts.map((part) => part.key) },
@@ -144,7 +152,7 @@ export async function plan(pipeline: Pipeline, run: Run): Promise<Planned> {
  */
 async function noteResync({ lake }: Pipeline, run: Run, head: HeldHead, isOwed: boolean): Promise<void> {
   const hasReadAll = run.resyncs || head.commit === null
-  const resyncedWith = isOwed ? null : hasReadAll ? wantedReadings(head) : head.resyncedWith
+  const resyncedWith = isOwed ? null : hasReadAll ? wantedReadings(head.settings) : head.resyncedWith
   if (resyncedWith === head.resyncedWith) return
   await updateHead(lake, (current) => {
     leaseOf(current, run.id)
@@ -155,12 +163,12 @@ async function noteResync({ lake }: Pipeline, run: Run, head: HeldHead, isOwed: 
 function asksForCommit({ rebuild, days }: Actions, { settings, schemas }: HeldHead, base: Commit): boolean {
   if (base.sequence === 0) return false
   const isUpToDate = base.builtWith === schemas.builtWith && isDeepStrictEqual(base.settings, settings)
-  return Boolean(rebuild || days) || !isUpToDate
+  return Boolean(rebuild || days) || !isUpToDate || base.format < FORMAT
 }
 
 function describe(
   changes: readonly SourceChange[],
-): Omit<Planned, keyof typeof NOTHING_TO_BUILD | 'erases' | 'sweeps' | 'cleansUp' | 'warning'> {
+): Omit<Planned, keyof typeof NOTHING_TO_BUILD | 'erases' | 'cleansUp' | 'warning'> {
   const readings = changes.flatMap(({ after }) => after ?? [])
   return {
     files: readings.length,

@@ -72,7 +72,7 @@ export async function changedDays(
 
 /** A run is small if it has about one batch of slices to build, and nothing else that could need a fan-out. */
 export function sizeOf(
-  { draft, rewritesAll, erases, songs, events }: Omit<Plan, 'planned'>,
+  { draft, rewritesAll, upgrades, erases, songs, events }: Omit<Plan, 'planned'>,
   request: Actions,
   { sliceRows, batchRows, shardRows }: Limits,
 ): Pick<Planned, 'isSmall' | 'changesShards' | 'shards' | 'newSongs'> {
@@ -85,7 +85,7 @@ export function sizeOf(
   const hasFewUsers = draft.users.shards === 1 && rowCounts(draft).users <= shardRows
   const { shards = 0, added = [] } = songs ?? {}
   return {
-    isSmall: isOneBatch && !rewritesAll && !erases && !songs && !request.days && hasFewUsers,
+    isSmall: isOneBatch && !rewritesAll && !upgrades && !erases && !songs && !request.days && hasFewUsers,
     changesShards: shards > 1,
     shards,
     newSongs: added.length,

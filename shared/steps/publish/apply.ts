@@ -44,7 +44,9 @@ async function publishBatch(pipeline: Pipeline, run: Run, list: WorkFile<Edit[]>
     published = await applyEdits(pipeline, run, schemas.tables.songs, edits)
     return published
   } finally {
-    await updateHead(lake, ({ lease, checks }) => {
+    await updateHead(lake, ({ revision, lease, checks }) => {
+      // A lost head is left to the next claim, which then checks everything.
+      if (revision === 0) return null
       const now = clock.now()
       // Writes that outlasted the lease may have landed after a successor's, so the very next run looks.
       let next = lease?.run === run.id ? checks : scheduleCheck(checks, now)

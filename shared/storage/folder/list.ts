@@ -6,9 +6,11 @@ import { unlessMissing } from '../errors.ts'
 import type { ObjectInfo } from '../store.ts'
 import { describeBrokenLink, describeFile, isFileName, PRIVATE_FOLDER, statLink, statPath } from './files.ts'
 
-export function* listFiles(root: string, prefix: string): Generator<ObjectInfo> {
+export function* listFiles(root: string, prefix: string, after = ''): Generator<ObjectInfo> {
   /** A folder's key is empty or ends in `/`. */
   function* visit(key: string, ancestors: readonly BigIntStats[]): Generator<ObjectInfo> {
+    const isPassed = compareBytes(key, after) <= 0
+    if (isPassed && key !== '' && !(key.endsWith('/') && after.startsWith(key))) return
     const path = join(root, key.replace(/\/$/, ''))
     const stats = statPath(path) ?? statLink(path)
     if (!stats) return refuseUndecodedName(path)

@@ -1,4 +1,4 @@
-import { randomUUID } from 'node:crypto'
+import { randomBytes, randomUUID } from 'node:crypto'
 import {
   closeSync,
   existsSync,
@@ -7,6 +7,7 @@ import {
   mkdirSync,
   openSync,
   readdirSync,
+  renameSync,
   rmdirSync,
   rmSync,
   writeFileSync,
@@ -15,12 +16,15 @@ import { dirname, join } from 'node:path'
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
 import { tryLock } from 'fs-native-extensions'
+import { isOutOfRoom } from '../../errors.ts'
 import { hasCode, unlessMissing } from '../errors.ts'
 import { statFile } from './files.ts'
 
 const flush = promisify(fsync)
 
 const DRAFT_SUFFIX = '.tmp'
+const RESERVE = 'reserve'
+const RESERVE_BYTES = 32 * 2 ** 10
 
 /** A writer that was only stalled for this long loses its draft, and its write fails cleanly. */
 export const ABANDONED_AFTER_MS = 15 * 60_000
@@ -30,8 +34,27 @@ export function newDraftPath(folder: string): string {
   return join(folder, randomUUID() + DRAFT_SUFFIX)
 }
 
+/** Fails for want of room before the reserve would. */
+export async function writeBesideReserve(draft: string, bytes: Uint8Array): Promise<void> {
+  const reserve = join(dirname(draft), RESERVE)
+  if (!existsSync(reserve)) {
+    // Random, since some file systems compress.
+    await writeDraft(draft, randomBytes(RESERVE_BYTES))
+    renameSync(draft, reserve)
+  }
+  await writeDraft(draft, bytes)
+}
+
+export async function writeUsingReserve(draft: string, bytes: Uint8Array): Promise<void> {
+  await writeDraft(draft, bytes).catch((error) => {
+    if (!isOutOfRoom(error)) throw error
+    for (const path of [draft, join(dirname(draft), RESERVE)]) rmSync(path, { force: true })
+    return writeDraft(draft, bytes)
+  })
+}
+
 /** Resolves once the bytes are on the disk. */
-export async function writeDraft(path: string, bytes: Uint8Array): Promise<void> {
+async function writeDraft(path: string, bytes: Uint8Array): Promise<void> {
   const fd = openSync(path, 'wx')
   try {
     writeFileSync(fd, bytes)

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { type ColumnType, optional, type RowOf, required, type Schema } from '../../columns/schema.ts'
 import { FileWriter } from '../../lake/files.ts'
-import { markAsLake } from '../../lake/head.ts'
+import { markAsLake } from '../../lake/recovery.ts'
 import type { Store } from '../../storage/store.ts'
 import { RUN_SETUP, SnowflakeError } from './diagnosis.ts'
 import { Landing } from './landing.ts'

@@ -103,11 +103,13 @@ function sortOut(
 
 /** Afterwards every row counts, so the commit needs no list of a million song files' keys. */
 async function compact(build: PlannedBuild, files: readonly RecordFile[]): Promise<DataFile[]> {
-  const { writer, schemas, limits } = build
+  const { writer, schemas, limits, plan } = build
   const schema = schemas.staged.songs
+  const kept = new Set(plan.draft.catalog.flatMap(({ records }) => records.map(({ key }) => key)))
   const loose = new Set([
     ...filesToCompact(files, limits.partRows),
-    ...files.filter(({ file }) => isWorkKey(file.key)),
+    // The columns have changed, and a dropped field's values must not stay behind.
+    ...files.filter(({ file }) => isWorkKey(file.key) || (plan.rewritesAll && kept.has(file.key))),
   ])
   const records = recordsOf(build, [...loose])
   const merged = await mapInParallel(chunks(rowsWhere(records), limits.partRows), (rows) =>

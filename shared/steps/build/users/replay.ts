@@ -14,12 +14,12 @@ import type { PlannedBuild } from '../build.ts'
 // few dozen.
 
 /** A rollup by its span, or a batch of slices by its number. */
-export type Source = Span | number
+export type Stretch = Span | number
 
 export interface Merge {
   span: Span
   /** In order of time. */
-  sources: Source[]
+  sources: Stretch[]
 }
 
 /** What each shard of the users has to do. */
@@ -52,7 +52,7 @@ export async function planReplay(
   const rolledUp = valid.map(({ span }) => span)
   const batches: DataFile[][] = []
   async function merge(span: Span): Promise<Merge> {
-    const sources: Source[] = []
+    const sources: Stretch[] = []
     for (const part of cover(span, rolledUp)) {
       if (part.isRollup) sources.push(part.span)
       else {

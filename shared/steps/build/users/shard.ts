@@ -11,7 +11,7 @@ import { mergeSummaries, USER_SUMMARY, userTables } from '../../../tables/users.
 import type { Build } from '../build.ts'
 import { joinDimensions, type SomeDimensions, writeDimensions } from '../dimensions.ts'
 import { narrow } from '../pieces.ts'
-import { isSameSpan, type Merge, type Replay, type Source } from './replay.ts'
+import { isSameSpan, type Merge, type Replay, type Stretch } from './replay.ts'
 
 const SUMMARIES_IN_FLIGHT = 4
 
@@ -38,7 +38,7 @@ export async function replayShard(
       const all = await readColumns(lake, USER_SUMMARY, file)
       return narrow(USER_SUMMARY, all, { by: all.user_id, from, to: shard })
     }
-  const readersOf = (source: Source): Read[] => {
+  const readersOf = (source: Stretch): Read[] => {
     if (typeof source === 'number') return (batches[source] ?? []).map((file) => reader(file))
     const fresh = written.find(({ span }) => isSameSpan(span, source))
     if (fresh) return [reader(fresh.file)]
