@@ -1,18 +1,9 @@
 import { defineConfig } from 'vitest/config'
 
-/** Suites that need more than Node and its installed packages, and so stay out of `npm test`. */
-const TOOL_SUITES = ['readers', 'browser', 'package', 'e2e']
-const EMULATED_SNOWFLAKE = 'test/snowflake/emulated/*.test.ts'
-const ICEBERG_READERS = 'test/iceberg/readers/*.test.ts'
-/** Tests that try every case of something, or start many processes. `npm run test:slow` runs them. */
-const SLOW_TESTS = [
-  'test/**/*.slow.test.ts',
-  'test/cli/{crashes,history,odd-paths,query,run,watch}.test.ts',
-  'test/pipeline/{any-history,changes,clean-up,damage,interruptions}.test.ts',
-  'test/{infra/glue,iceberg/healing}.test.ts',
-  'test/{simulation,real-data,bench,erasure,compatibility}/*.test.ts',
-]
-const NEED_TOOLS = [...TOOL_SUITES.map((name) => `test/${name}/**`), EMULATED_SNOWFLAKE, ICEBERG_READERS]
+// A test's folder names its subject, and its suffix names its suite: `x.slow.test.ts` runs in `npm run test:slow`.
+
+/** They need more than Node and its packages. One file at a time, since some rebuild dist/ or share an emulator. */
+const TOOL_SUITES = ['readers', 'iceberg', 'browser', 'package', 'snowflake', 'e2e']
 
 export default defineConfig({
   test: {
@@ -37,15 +28,13 @@ export default defineConfig({
       reportsDirectory: '.cache/coverage',
     },
     projects: [
-      suite('main', 180_000, { include: ['test/**/*.test.ts'], exclude: [...SLOW_TESTS, ...NEED_TOOLS] }),
-      suite('slow', 600_000, { include: SLOW_TESTS }),
-      suite('snowflake', 1_200_000, { include: [EMULATED_SNOWFLAKE], fileParallelism: false }),
-      suite('iceberg', 1_200_000, { include: [ICEBERG_READERS] }),
+      suite('main', 180_000, { include: ['test/**/*.test.ts'], exclude: ['test/**/*.*.test.ts'] }),
+      // These try every case of something, or start many processes.
+      suite('slow', 600_000, { include: ['test/**/*.slow.test.ts'] }),
       // Only `npm run bench` runs this, since a time on a shared machine must not decide a build.
-      suite('timed', 1_200_000, { include: ['test/e2e/timed/*.timed.ts'] }),
+      suite('timed', 1_200_000, { include: ['test/**/*.timed.ts'] }),
       ...TOOL_SUITES.map((name) =>
-        // One file at a time, since some rebuild dist/ while others run the command from it.
-        suite(name, 1_200_000, { include: [`test/${name}/**/*.test.ts`], fileParallelism: false }),
+        suite(name, 1_200_000, { include: [`test/**/*.${name}.test.ts`], fileParallelism: false }),
       ),
     ],
   },

@@ -1,5 +1,6 @@
 import { DamagedLakeError, PipelineError } from '../shared/errors.ts'
-import { type Commit, type KeptCommit, readCommit } from '../shared/lake/commit.ts'
+import type { Commit } from '../shared/lake/commit.ts'
+import { type KeptCommit, readCommit } from '../shared/lake/commits.ts'
 import type { Head } from '../shared/lake/head.ts'
 import { History } from '../shared/lake/history.ts'
 import { readTrueHead } from '../shared/lake/recovery.ts'

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path'
-import { digest } from '../shared/lake/files.ts'
+import { digest } from '../shared/digest.ts'
 import { isS3Url } from '../shared/storage/store.ts'
 
 /** Inside the lake's folder. DuckDB cannot write to S3, so for a lake there it is in the working folder. */

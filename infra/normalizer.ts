@@ -6,7 +6,7 @@ import { SqsDestination } from 'aws-cdk-lib/aws-s3-notifications'
 import { Queue, QueueEncryption } from 'aws-cdk-lib/aws-sqs'
 import { Construct } from 'constructs'
 import { BATCH_TIME_MS, QUEUE_URL_VARIABLE, WIND_DOWN_MS } from '../shared/aws/deployment.ts'
-import type { RawKind } from '../shared/raw/folders.ts'
+import type { RawKind } from '../shared/tables/records.ts'
 import { acknowledge } from './acknowledge.ts'
 import { PipelineFunction, type Site } from './function.ts'
 

@@ -1,5 +1,5 @@
 import { SNOWFLAKE_VARIABLE, WIND_DOWN_MS } from '../shared/aws/deployment.ts'
-import type { Pipeline } from '../shared/run/pipeline.ts'
+import type { Pipeline } from '../shared/steps/pipeline.ts'
 import { snowflakeWarehouse } from '../shared/warehouse/snowflake/loader.ts'
 import type { Warehouse } from '../shared/warehouse/warehouse.ts'
 import { requireVariable } from './support/environment.ts'

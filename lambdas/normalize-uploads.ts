@@ -1,7 +1,7 @@
 import type { SQSBatchResponse, SQSEvent, SQSRecord } from 'aws-lambda'
 import type { Deployment } from '../shared/aws/deployment.ts'
-import type { Pipeline } from '../shared/run/pipeline.ts'
 import { describeUnread, normalize } from '../shared/steps/ingest/normalize.ts'
+import type { Pipeline } from '../shared/steps/pipeline.ts'
 import { handle } from './support/handle.ts'
 import { announcedFiles, isYoung } from './support/notifications.ts'
 import { afterBackoff, type Redelivery, scheduleRedeliveries, soon } from './support/redelivery.ts'

@@ -1,6 +1,7 @@
 import { quotedString } from '@duckdb/node-api'
 import { count } from '../../cli/output/text.ts'
-import { TABLE_NAMES, TABLES } from '../../shared/tables/registry.ts'
+import { TABLES } from '../../shared/tables/all.ts'
+import { TABLE_NAMES } from '../../shared/tables/registry.ts'
 import { countRows, tableIn } from '../support/agreement.ts'
 import type { Bench } from '../support/bench.ts'
 import { sparkify } from '../support/contenders.ts'

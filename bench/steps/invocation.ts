@@ -1,9 +1,10 @@
 // One step, alone in a process: node invocation.js INVOCATION_AS_JSON
 
-import { createPipeline } from '../../shared/run/pipeline.ts'
-import type { Run } from '../../shared/run/run.ts'
+import { STEPS } from '../../shared/run/perform.ts'
 import type { FanOutName, StepName } from '../../shared/run/steps.ts'
-import { FAN_OUTS, STEPS } from '../../shared/run/steps.ts'
+import { FAN_OUTS } from '../../shared/run/steps.ts'
+import { createPipeline } from '../../shared/steps/pipeline.ts'
+import type { Run } from '../../shared/steps/run.ts'
 import { FolderStore } from '../../shared/storage/folder.ts'
 
 export interface Invocation {

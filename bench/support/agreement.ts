@@ -1,6 +1,7 @@
 import { join } from 'node:path'
 import { quotedString } from '@duckdb/node-api'
-import { isDayTable, TABLE_NAMES, TABLES } from '../../shared/tables/registry.ts'
+import { TABLES } from '../../shared/tables/all.ts'
+import { isDayTable, TABLE_NAMES } from '../../shared/tables/registry.ts'
 import { query } from './database.ts'
 
 /** The rows of a published table, with the columns that stand in its paths. */

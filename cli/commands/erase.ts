@@ -3,7 +3,8 @@ import { readFile } from 'node:fs/promises'
 import { sum } from '../../shared/collections.ts'
 import { DamagedLakeError, PipelineError, UsageError } from '../../shared/errors.ts'
 import type { Commit } from '../../shared/lake/commit.ts'
-import { readCommit, sourcesOf } from '../../shared/lake/commit.ts'
+import { sourcesOf } from '../../shared/lake/commit.ts'
+import { readCommit } from '../../shared/lake/commits.ts'
 import {
   addErasedUsers,
   cleanUserIds,
@@ -11,21 +12,22 @@ import {
   readErasedUsers,
   removeErasedUsers,
 } from '../../shared/lake/erased-users.ts'
+import { ICEBERG, mustClear } from '../../shared/lake/head.ts'
 import { hasWaitingReceipts } from '../../shared/lake/inbox.ts'
 import { readTrueHead } from '../../shared/lake/recovery.ts'
 import { compareBytes } from '../../shared/order.ts'
 import { DEFAULT_FOLDERS } from '../../shared/raw/folders.ts'
 import { runPipeline } from '../../shared/run/runner.ts'
 import { shellWord } from '../../shared/shell.ts'
-import { erasureRemains, ICEBERG } from '../../shared/steps/erase/progress.ts'
+import { erasureRemains } from '../../shared/steps/erase/progress.ts'
 import { openStore } from '../../shared/storage/open.ts'
 import type { Store } from '../../shared/storage/store.ts'
 import { removeScratchFolders } from '../../shared/warehouse/scratch.ts'
 import { decodeText } from '../decode-text.ts'
 import { findHoldings } from '../erase/holdings.ts'
-import type { ErasureReceipt } from '../erase/receipt.ts'
-import { formatReceipt, OUTSIDE_REACH } from '../erase/receipt.ts'
 import { findRemnants } from '../erase/remnants.ts'
+import type { ErasureStatement } from '../erase/statement.ts'
+import { formatStatement, OUTSIDE_REACH } from '../erase/statement.ts'
 import { isExpected } from '../failure.ts'
 import { noLake } from '../open-lake.ts'
 import { count, printable, warn } from '../output/text.ts'
@@ -66,7 +68,7 @@ export async function eraseCommand(options: EraseOptions): Promise<void> {
   if (!options.dryRun) await addErasedUsers(lake, users)
   const done = options.dryRun ? { deletedFiles: 0, warehouses: [] } : await erase(options.out, openers)
   const mayRemain = await findRemnants(lake, warehousePath(options.out), users)
-  const receipt: ErasureReceipt = {
+  const statement: ErasureStatement = {
     dryRun: options.dryRun ?? false,
     users: {
       found: users.filter((user) => seen.has(user)),
@@ -81,7 +83,7 @@ export async function eraseCommand(options: EraseOptions): Promise<void> {
     rawFiles: [...new Set([...records.keys(), ...earlier])].sort(compareBytes),
     outsideReach: OUTSIDE_REACH,
   }
-  console.log(options.json ? JSON.stringify(receipt) : formatReceipt(receipt))
+  console.log(options.json ? JSON.stringify(statement) : formatStatement(statement))
 }
 
 async function usersIn({ user = [], usersFile }: EraseOptions): Promise<string[]> {
@@ -105,7 +107,7 @@ async function warehousesFor(options: EraseOptions): Promise<WarehouseOpener[]> 
 async function erase(
   out: string,
   openers: readonly WarehouseOpener[],
-): Promise<Pick<ErasureReceipt, 'deletedFiles' | 'warehouses'>> {
+): Promise<Pick<ErasureStatement, 'deletedFiles' | 'warehouses'>> {
   const setup = { raw: null, lake: out, folders: DEFAULT_FOLDERS }
   const pipeline = await openPipeline(setup)
   const failures: string[] = []
@@ -132,7 +134,7 @@ async function erase(
   if (failures.length === 0 && remaining.length === 0) {
     return {
       deletedFiles,
-      warehouses: head.erasure?.cleared.filter((place) => place !== ICEBERG) ?? [],
+      warehouses: Object.keys(head.outputs).filter((place) => place !== ICEBERG && !mustClear(head, place)),
     }
   }
   const state =

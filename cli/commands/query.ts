@@ -13,7 +13,7 @@ import {
   StatementType,
 } from '@duckdb/node-api'
 import { messageOf, PipelineError, UsageError } from '../../shared/errors.ts'
-import { sequenceIn } from '../../shared/lake/commit.ts'
+import { sequenceIn } from '../../shared/lake/commits.ts'
 import { shellWord } from '../../shared/shell.ts'
 import { openStore } from '../../shared/storage/open.ts'
 import type { Store } from '../../shared/storage/store.ts'

@@ -1,19 +1,20 @@
 import { PipelineError, UsageError } from '../../shared/errors.ts'
-import { listCommits } from '../../shared/lake/commit.ts'
+import { listCommits } from '../../shared/lake/commits.ts'
 import { readHead } from '../../shared/lake/head.ts'
 import { hasWaitingReceipts } from '../../shared/lake/inbox.ts'
 import type { SongsLayout } from '../../shared/lake/settings.ts'
 import { MAX_RETENTION_DAYS } from '../../shared/lake/settings.ts'
-import { hasRawFiles, RAW_KINDS, rawFolders } from '../../shared/raw/folders.ts'
+import { hasRawFiles, rawFolders } from '../../shared/raw/folders.ts'
 import { surveyRawRoot } from '../../shared/raw/survey.ts'
-import type { Pipeline } from '../../shared/run/pipeline.ts'
-import type { RunRequest } from '../../shared/run/run.ts'
 import { runPipeline } from '../../shared/run/runner.ts'
 import type { RunSummary } from '../../shared/run/summary.ts'
 import { shellWord } from '../../shared/shell.ts'
 import { explainingLoss } from '../../shared/steps/lost-files.ts'
+import type { Pipeline } from '../../shared/steps/pipeline.ts'
+import type { RunRequest } from '../../shared/steps/run.ts'
 import type { Store } from '../../shared/storage/store.ts'
-import { changeFields, describeField, NO_OWN_FIELDS } from '../../shared/tables/own-fields.ts'
+import { describeField, fieldsIn } from '../../shared/tables/own-fields.ts'
+import { RAW_KINDS } from '../../shared/tables/records.ts'
 import { count, printable, warn } from '../output/text.ts'
 import { chooseWarehouse, type WarehouseOptions } from '../run/choose-warehouse.ts'
 import { dryRun } from '../run/dry-run.ts'
@@ -105,7 +106,7 @@ function requestOf(options: RunOptions): RunRequest {
     dropFields: options.dropField,
   }
   // A field that is malformed is refused here, before the run waits for the lake.
-  changeFields(NO_OWN_FIELDS, { ...fields, dropFields: [] })
+  fieldsIn(fields)
   return { rebuild, prune, forget, force, reload, days, songsLayout, retentionDays, ...fields }
 }
 
@@ -120,8 +121,8 @@ async function hasRows(lake: Store): Promise<boolean> {
 /** Changes whenever a run commits, or finishes what an earlier one left. */
 async function progressOf(lake: Store): Promise<string> {
   const head = await readHead(lake, { toleratesDamage: true })
-  const { format, commit, superseded, iceberg, erasure, loaded, resyncedWith, lease } = head
-  return JSON.stringify([format, commit, superseded, iceberg?.commit, erasure, loaded, resyncedWith, lease])
+  const { format, commit, superseded, outputs, erasure, resyncedWith, lease } = head
+  return JSON.stringify([format, commit, superseded, outputs, erasure, resyncedWith, lease])
 }
 
 function reportBadInput(summary: RunSummary, { out, strict, failOnFindings }: RunOptions): void {

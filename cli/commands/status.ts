@@ -2,17 +2,18 @@ import { existsSync } from 'node:fs'
 import { sum } from '../../shared/collections.ts'
 import { messageOf } from '../../shared/errors.ts'
 import type { Findings } from '../../shared/findings.ts'
-import { readCommit, sequenceIn } from '../../shared/lake/commit.ts'
+import { readCommit, sequenceIn } from '../../shared/lake/commits.ts'
 import { readErasedUsers } from '../../shared/lake/erased-users.ts'
 import { standingFindings } from '../../shared/lake/findings.ts'
 import type { Head } from '../../shared/lake/head.ts'
+import { warehousesOf } from '../../shared/lake/head.ts'
 import { listWaiting, readInbox } from '../../shared/lake/inbox.ts'
 import { describeOwner } from '../../shared/lake/lease.ts'
 import type { SongsLayout } from '../../shared/lake/settings.ts'
-import { DEFAULT_LIMITS } from '../../shared/run/pipeline.ts'
 import { type LakeSummary, summarizeLake } from '../../shared/run/summary.ts'
 import { erasureRemains } from '../../shared/steps/erase/progress.ts'
 import { rememberedSettings } from '../../shared/steps/lease.ts'
+import { DEFAULT_LIMITS } from '../../shared/steps/pipeline.ts'
 import { openStore } from '../../shared/storage/open.ts'
 import type { Store } from '../../shared/storage/store.ts'
 import { describeFields } from '../../shared/tables/own-fields.ts'
@@ -67,7 +68,10 @@ export async function statusCommand({ out, json }: { out: string; json?: boolean
     },
     warehouses: [
       ...(await embeddedStatus(lake, head, warehousePath(out))),
-      ...Object.entries(head.loaded).map(([name, held]) => ({ name, commitsBehind: lag(head, held) })),
+      ...warehousesOf(head).map((name) => ({
+        name,
+        commitsBehind: lag(head, head.outputs[name]?.commit ?? null),
+      })),
     ],
     settings: {
       songsLayout,

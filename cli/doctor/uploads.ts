@@ -1,7 +1,7 @@
 import { GetBucketNotificationConfigurationCommand, type QueueConfiguration } from '@aws-sdk/client-s3'
 import { GetQueueAttributesCommand, SQSClient } from '@aws-sdk/client-sqs'
-import { RAW_KINDS } from '../../shared/raw/folders.ts'
 import { createS3Client } from '../../shared/storage/s3/client.ts'
+import { RAW_KINDS } from '../../shared/tables/records.ts'
 import { count } from '../output/text.ts'
 import { CLIENT_OPTIONS } from '../stack.ts'
 import { failed, ok, type Subject, type Verdict } from './subject.ts'

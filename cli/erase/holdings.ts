@@ -4,7 +4,7 @@ import { optional, required } from '../../shared/columns/schema.ts'
 import { mapInParallel } from '../../shared/concurrency.ts'
 import { nullIfDamaged } from '../../shared/errors.ts'
 import type { Commit } from '../../shared/lake/commit.ts'
-import { daysOf } from '../../shared/lake/commit.ts'
+import { daysOf, filesOfDay } from '../../shared/lake/commit.ts'
 import { cleanStoredId } from '../../shared/lake/erased-users.ts'
 import type { DataFile } from '../../shared/lake/files.ts'
 import { readColumns } from '../../shared/lake/files.ts'
@@ -13,7 +13,7 @@ import { listWaiting, readInbox } from '../../shared/lake/inbox.ts'
 import type { EventPart } from '../../shared/lake/parts.ts'
 import type { Store } from '../../shared/storage/store.ts'
 import type { TableName } from '../../shared/tables/registry.ts'
-import { forTables, isDayTable, TABLE_NAMES, TABLES } from '../../shared/tables/registry.ts'
+import { describeTable, forTables, isDayTable, TABLE_NAMES } from '../../shared/tables/registry.ts'
 
 /** What a lake holds of some users. */
 export interface Holdings {
@@ -31,7 +31,7 @@ const STAGED = { ...USER_ID, source: required('text') }
 /** It reads a day's files only if the day's summary of its users has one of them. */
 export async function findHoldings(lake: Store, commit: Commit, users: readonly string[]): Promise<Holdings> {
   const wanted = new Set(users)
-  const tables = TABLE_NAMES.filter((table) => 'user_id' in TABLES[table].columns)
+  const tables = TABLE_NAMES.filter((table) => 'user_id' in describeTable(table).columns)
   const holdings: Holdings = { seen: new Set(), rows: forTables(tables, () => 0), records: new Map() }
   const theirRows = (columns: { user_id: Texts }): number[] =>
     rowsWhere(
@@ -57,13 +57,10 @@ export async function findHoldings(lake: Store, commit: Commit, users: readonly 
 
   for (const table of tables)
     if (!isDayTable(table)) await addRows(table, Object.values(commit.dimensions[table]))
-  for await (const [, { parts, slices }] of daysOf(lake, commit).entries()) {
+  for await (const [name, day] of daysOf(lake, commit).entries()) {
+    const { parts, slices } = day
     if (!(await mapInParallel(slices, ({ userSummary }) => countIn(userSummary))).some(Boolean)) continue
-    for (const table of tables.filter(isDayTable))
-      await addRows(
-        table,
-        slices.map((slice) => slice[table]),
-      )
+    for (const table of tables.filter(isDayTable)) await addRows(table, filesOfDay(name, day, table))
     for (const part of parts) await addRecords(part)
   }
   const notBefore = (await readHead(lake, { toleratesDamage: true })).cleanUp.cutoff

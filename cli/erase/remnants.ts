@@ -5,7 +5,8 @@ import { isTexts, rowsWhere, rowTest } from '../../shared/columns/columns.ts'
 import { optional } from '../../shared/columns/schema.ts'
 import { mapInParallel } from '../../shared/concurrency.ts'
 import type { Commit } from '../../shared/lake/commit.ts'
-import { daysOf, fileFindingsOf, readCommit, sourcesOf } from '../../shared/lake/commit.ts'
+import { daysOf, fileFindingsOf, sourcesOf } from '../../shared/lake/commit.ts'
+import { readCommit } from '../../shared/lake/commits.ts'
 import { cleanStoredId } from '../../shared/lake/erased-users.ts'
 import type { DataFile } from '../../shared/lake/files.ts'
 import { readFile } from '../../shared/lake/files.ts'
@@ -14,10 +15,11 @@ import { columnNames, decodeParquet } from '../../shared/parquet/decode.ts'
 import { shellWord } from '../../shared/shell.ts'
 import { oldVersionsOf } from '../../shared/steps/erase/progress.ts'
 import type { Store } from '../../shared/storage/store.ts'
-import { foldKey, NO_OWN_FIELDS, stagedField } from '../../shared/tables/own-fields.ts'
+import { NO_OWN_FIELDS, stagedField } from '../../shared/tables/own-fields.ts'
+import { foldKey } from '../../shared/values/text.ts'
 import { count } from '../output/text.ts'
 
-// Erasing goes by `userId`. This looks for the users everywhere else, so that a receipt claims only what was checked.
+// Erasing goes by `userId`. This looks for the users everywhere else, so that a statement claims only what was checked.
 
 const FILES_IN_FLIGHT = 4
 const LISTED_FILES = 20

@@ -1,9 +1,9 @@
-import type { WorkerReport } from '../../shared/run/batches.ts'
-import { addToReport, NOTHING_TO_REPORT } from '../../shared/run/batches.ts'
-import type { Pipeline } from '../../shared/run/pipeline.ts'
-import type { Run } from '../../shared/run/run.ts'
 import type { FanOutName } from '../../shared/run/steps.ts'
 import { FAN_OUTS } from '../../shared/run/steps.ts'
+import type { WorkerReport } from '../../shared/steps/batches.ts'
+import { addToReport, NOTHING_TO_REPORT } from '../../shared/steps/batches.ts'
+import type { Pipeline } from '../../shared/steps/pipeline.ts'
+import type { Run } from '../../shared/steps/run.ts'
 
 const TAKEN = 0
 const DONE = 1

@@ -1,9 +1,9 @@
 import { readHead } from '../../shared/lake/head.ts'
-import type { Pipeline } from '../../shared/run/pipeline.ts'
-import type { RunRequest } from '../../shared/run/run.ts'
 import { compareWithSources, guardRemovals } from '../../shared/steps/ingest/compare-sources.ts'
 import { startingPoint } from '../../shared/steps/lease.ts'
+import type { Pipeline } from '../../shared/steps/pipeline.ts'
 import { baseCommit } from '../../shared/steps/plan/base-commit.ts'
+import type { RunRequest } from '../../shared/steps/run.ts'
 import { count, printable, warn } from '../output/text.ts'
 
 /** Lists what a run would read and prune, and refuses what it would refuse. It writes nothing. */

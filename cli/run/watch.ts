@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { kindOf, listRaw } from '../../shared/raw/folders.ts'
-import type { Pipeline } from '../../shared/run/pipeline.ts'
+import type { Pipeline } from '../../shared/steps/pipeline.ts'
 import { reportFailure } from '../failure.ts'
 
 const SHORTEST_PAUSE_MS = 500

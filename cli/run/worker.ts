@@ -1,5 +1,5 @@
-import type { WorkerReport } from '../../shared/run/batches.ts'
-import type { Pipeline } from '../../shared/run/pipeline.ts'
+import type { WorkerReport } from '../../shared/steps/batches.ts'
+import type { Pipeline } from '../../shared/steps/pipeline.ts'
 import { isExpected } from '../failure.ts'
 import type { SharedBatches } from './batches.ts'
 import { workThrough } from './batches.ts'

@@ -19,7 +19,7 @@ export function addErase(program: Command): void {
         'none',
       ]).default('duckdb'),
     )
-    .option('--json', 'print the receipt as JSON')
+    .option('--json', 'print the statement as JSON')
     .option('--snowflake <file>', 'the Snowflake settings (default: snowflake.json)')
     .option('--snowflake-user <name>', 'sign in to Snowflake as this user, not as the service user')
     .option('--key-file <pem>', "that user's private key")

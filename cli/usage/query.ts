@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { TABLES } from '../../shared/tables/registry.ts'
+import { TABLES } from '../../shared/tables/all.ts'
 import { VIEWS } from '../../shared/warehouse/views.ts'
 import { example, formatOption, lakeOption, wholeNumber } from './options.ts'
 

@@ -5,11 +5,11 @@ import { Construct } from 'constructs'
 import { glueComment } from '../../shared/aws/glue-comment.ts'
 import { EVENT_YEARS } from '../../shared/calendar.ts'
 import { type ColumnType, omit } from '../../shared/columns/schema.ts'
-import { changeFields, NO_OWN_FIELDS } from '../../shared/tables/own-fields.ts'
-import type { SchemaOf } from '../../shared/tables/registry.ts'
-import { isDayTable, TABLE_NAMES, TABLES, type TableName } from '../../shared/tables/registry.ts'
+import { TABLES } from '../../shared/tables/all.ts'
+import type { TableSchema } from '../../shared/tables/column.ts'
+import { fieldsIn } from '../../shared/tables/own-fields.ts'
+import { isDayTable, isOfKind, TABLE_NAMES, type TableName } from '../../shared/tables/registry.ts'
 import { schemasOf } from '../../shared/tables/schemas.ts'
-import type { TableSchema } from '../../shared/tables/table.ts'
 import type { Site } from '../function.ts'
 
 /** As Glue names a type, and as Athena's engine does. */
@@ -32,13 +32,9 @@ const PARQUET = {
 /** Every month that an event may have. Athena works the folders out from this, so none is ever registered. */
 const BY_MONTH = { year: `${EVENT_YEARS.first},${EVENT_YEARS.last}`, month: '1,12' }
 
-const SONG_FILES = 'song_files'
-
 // Artists cannot be projected, so the partition columns come from each file's path, in either layout.
 // url_decode would turn a plus into a space.
-const SONGS_VIEW_COLUMNS = `song_id, title,
-  coalesce(artist_id, url_decode(replace(regexp_extract("$path", '/artist_id=([^/]+)/', 1), '+', '%2B'))) AS artist_id,
-  artist_name, CAST(regexp_extract("$path", '/songs/year=([0-9]+)/', 1) AS integer) AS "year"`
+const ARTIST_IN_PATH = `coalesce(artist_id, url_decode(replace(regexp_extract("$path", '/artist_id=([^/]+)/', 1), '+', '%2B')))`
 
 /** The lake's tables in the Glue Data Catalog, for Athena. They need no crawler and no repair. */
 export class GlueTables extends Construct {
@@ -54,18 +50,24 @@ export class GlueTables extends Construct {
       catalogId: Stack.of(this).account,
       databaseInput: { name: this.databaseName, description: 'What users listen to' },
     })
-    const { tables } = schemasOf(changeFields(NO_OWN_FIELDS, settings.lake).fields)
+    const { tables } = schemasOf(fieldsIn(settings.lake))
     for (const table of TABLE_NAMES) {
-      if (table === 'songs') this.#addSongs(tables.songs)
+      if (isOfKind(table, 'song')) this.#addSongs(table, tables[table])
       else this.#addFolder(table, table, tables[table], rangesOf(table))
     }
   }
 
-  #addSongs(schema: SchemaOf<'songs'>): void {
-    const rest = Object.keys(omit(schema, 'song_id', 'title', 'artist_id', 'artist_name', 'year'))
-    const columns = [SONGS_VIEW_COLUMNS, ...rest.map((name) => `"${name}"`)]
-    this.#addFolder(SONG_FILES, 'songs', omit(schema, 'year'))
-    this.#addView('songs', schema, `SELECT ${columns.join(', ')}\nFROM ${SONG_FILES}`)
+  #addSongs(table: TableName, schema: TableSchema): void {
+    const files = `${table.replace(/s$/, '')}_files`
+    const fromPath: Record<string, string> = {
+      artist_id: `${ARTIST_IN_PATH} AS artist_id`,
+      year: `CAST(regexp_extract("$path", '/${table}/year=([0-9]+)/', 1) AS integer) AS "year"`,
+    }
+    const columns = Object.keys(schema).map((name) =>
+      Object.hasOwn(fromPath, name) ? fromPath[name] : `"${name}"`,
+    )
+    this.#addFolder(files, table, omit(schema, 'year'))
+    this.#addView(table, schema, `SELECT ${columns.join(', ')}\nFROM ${files}`)
   }
 
   #addFolder(name: string, table: TableName, schema: TableSchema, ranges: Record<string, string> = {}): void {

@@ -4,7 +4,7 @@ import { UsageError } from '../../shared/errors.ts'
 import type { SettingChanges, SongsLayout } from '../../shared/lake/settings.ts'
 import { MAX_RETENTION_DAYS, SONGS_LAYOUTS } from '../../shared/lake/settings.ts'
 import { type RawFolders, rawFolders } from '../../shared/raw/folders.ts'
-import { changeFields, NO_OWN_FIELDS } from '../../shared/tables/own-fields.ts'
+import { fieldsIn } from '../../shared/tables/own-fields.ts'
 import { parseSnowflakeSettings, type SnowflakeSettings } from '../../shared/warehouse/snowflake/settings.ts'
 import type { SparkifyPipelineProps } from './props.ts'
 
@@ -83,7 +83,7 @@ function lakeSettings(props: SparkifyPipelineProps): SettingChanges {
     songFields: fields('songFields', props.songFields),
   }
   // This finds all that is wrong with the fields themselves. A clash with the lake's fails the next run.
-  changeFields(NO_OWN_FIELDS, changes)
+  fieldsIn(changes)
   return changes
 }
 

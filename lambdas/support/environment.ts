@@ -1,6 +1,6 @@
 import { DEPLOYMENT_VARIABLE, type Deployment } from '../../shared/aws/deployment.ts'
 import { PipelineError } from '../../shared/errors.ts'
-import { createPipeline, type Pipeline } from '../../shared/run/pipeline.ts'
+import { createPipeline, type Pipeline } from '../../shared/steps/pipeline.ts'
 import { createS3Client } from '../../shared/storage/s3/client.ts'
 import { S3Store } from '../../shared/storage/s3.ts'
 

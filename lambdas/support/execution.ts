@@ -1,4 +1,4 @@
-import { digest } from '../../shared/lake/files.ts'
+import { digest } from '../../shared/digest.ts'
 import { idPrefixAt } from '../../shared/lake/ids.ts'
 
 /** From the state machine's context object. */

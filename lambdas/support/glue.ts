@@ -5,7 +5,7 @@ import { ConflictError } from '../../shared/errors.ts'
 import type { CatalogEntry, CatalogTable, IcebergCatalog } from '../../shared/iceberg/catalog.ts'
 import type { Field } from '../../shared/iceberg/schema.ts'
 import { fieldsOf } from '../../shared/iceberg/schema.ts'
-import { TABLES } from '../../shared/tables/registry.ts'
+import { TABLES } from '../../shared/tables/all.ts'
 
 const RACES = ['AlreadyExistsException', 'ConcurrentModificationException']
 

@@ -3,9 +3,9 @@ import { UsageError } from '../../shared/errors.ts'
 import { isJsonObject } from '../../shared/json.ts'
 import { cleanUserIds } from '../../shared/lake/erased-users.ts'
 import type { SettingChanges } from '../../shared/lake/settings.ts'
-import type { RunRequest } from '../../shared/run/run.ts'
 import { MAX_FORGET_LENGTH } from '../../shared/steps/lost-files.ts'
-import { changeFields, NO_OWN_FIELDS } from '../../shared/tables/own-fields.ts'
+import type { RunRequest } from '../../shared/steps/run.ts'
+import { fieldsIn } from '../../shared/tables/own-fields.ts'
 
 /** The input of a run that the pipeline starts for itself, under the key `uploads`. */
 export interface Uploads {
@@ -82,8 +82,9 @@ function dropFields({ dropFields: columns }: Fields, deployed: SettingChanges): 
   if (!Array.isArray(columns) || !columns.every((column) => typeof column === 'string')) {
     throw wrongInput('"dropFields" must be a list of columns.')
   }
-  const { fields } = changeFields(NO_OWN_FIELDS, deployed)
-  const listed = fields.find((field) => columns.some((column) => column.toLowerCase() === field.column))
+  const listed = fieldsIn(deployed).find((field) =>
+    columns.some((column) => column.toLowerCase() === field.column),
+  )
   if (!listed) return columns
   throw new UsageError(
     `The deployment still lists ${listed.column}, and would add it again. Deploy without it first.`,

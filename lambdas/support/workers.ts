@@ -1,7 +1,7 @@
 import { BATCH_TIME_MS } from '../../shared/aws/deployment.ts'
-import type { WorkerReport } from '../../shared/run/batches.ts'
-import type { Pipeline } from '../../shared/run/pipeline.ts'
-import type { Run } from '../../shared/run/run.ts'
+import type { WorkerReport } from '../../shared/steps/batches.ts'
+import type { Pipeline } from '../../shared/steps/pipeline.ts'
+import type { Run } from '../../shared/steps/run.ts'
 import { logger } from './telemetry.ts'
 
 /**

@@ -37,6 +37,8 @@ export type Vector<Type extends ColumnType = ColumnType> = Type extends 'text'
 
 export type Columns<S extends Schema> = { [Name in keyof S]: Vector<S[Name]['type']> }
 
+export type AnyColumns = Record<string, Vector>
+
 /** Row numbers, which pick some rows in some order. */
 export type Selection = readonly number[]
 

@@ -1,6 +1,6 @@
 import { ConflictError } from '../errors.ts'
+import type { TableSchema } from '../tables/column.ts'
 import type { TableName } from '../tables/registry.ts'
-import type { TableSchema } from '../tables/table.ts'
 import type { TableFolder } from './folder.ts'
 import { versionIn } from './folder.ts'
 import { describeOutsideCommit, type Update } from './update.ts'

@@ -1,6 +1,7 @@
 import { isAbsolute, sep } from 'node:path'
 import { collect } from '../collections.ts'
-import { digest, jsonBytes, parseJson, readFile } from '../lake/files.ts'
+import { digest } from '../digest.ts'
+import { jsonBytes, parseJson, readFile } from '../lake/files.ts'
 import { realPath } from '../storage/real-path.ts'
 import type { ObjectInfo, Store } from '../storage/store.ts'
 import type { TableName } from '../tables/registry.ts'

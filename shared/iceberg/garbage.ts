@@ -1,15 +1,15 @@
 import { HOUR_MS } from '../calendar.ts'
 import { collect } from '../collections.ts'
 import { mapInParallel } from '../concurrency.ts'
-import { nullIfDamaged } from '../errors.ts'
+import { ConflictError, nullIfDamaged } from '../errors.ts'
+import type { IcebergState, TableState } from '../lake/iceberg-state.ts'
+import { mayBeRegistered } from '../lake/iceberg-state.ts'
 import type { Store } from '../storage/store.ts'
 import { TABLE_NAMES } from '../tables/registry.ts'
 import type { Versions } from './folder.ts'
 import { isOwnAvro, keyIn, TableFolder } from './folder.ts'
 import type { Entry, Manifest } from './manifests.ts'
 import { liveFiles } from './manifests.ts'
-import type { IcebergState, TableState } from './state.ts'
-import { mayBeRegistered } from './state.ts'
 import { readVersionsSince, type Update } from './update.ts'
 
 // Which files the kept snapshots need, and the deletion of the metadata that they do not.
@@ -56,6 +56,9 @@ export async function tidyTable(
   await confirmLease()
   const versions = folder.versionsAmong(objects)
   const { lists, manifests } = await keptBy(folder, state, versions)
+  // Going on would take every file for unneeded, among them those that the later version shares with ours.
+  if (lists.length === 0)
+    throw new ConflictError(`Another attempt at this step has replaced ${folder.location}`)
   const needed = new Set([
     folder.hintKey,
     ...versions.files

@@ -1,6 +1,6 @@
-import { digest } from '../lake/files.ts'
-import { TABLES } from '../tables/registry.ts'
-import type { TableFolder } from './folder.ts'
+import { digest } from '../digest.ts'
+import { TABLES } from '../tables/all.ts'
+import type { TableName } from '../tables/registry.ts'
 import type { Field, IcebergSchema, PartitionField } from './schema.ts'
 import { DAY_PARTITION, partitionFieldsOf } from './schema.ts'
 
@@ -81,7 +81,11 @@ export function firstReplacedAt({ snapshots }: History): number | null {
   return snapshots.length > 1 ? Math.min(...snapshots.slice(1).map((each) => each['timestamp-ms'])) : null
 }
 
-export function describeTable(folder: TableFolder, history: History, now: number): TableMetadata {
+export function metadataFor(
+  folder: { table: TableName; location: string },
+  history: History,
+  now: number,
+): TableMetadata {
   const { snapshots } = history
   const current = snapshots.at(-1) as Snapshot
   const schemas = history.schemas.filter((schema) =>

@@ -1,12 +1,12 @@
 import { DAY_MS, dayOf } from '../calendar.ts'
 import { groupBy, sum } from '../collections.ts'
 import { mapInParallel } from '../concurrency.ts'
+import { digest } from '../digest.ts'
 import { DamagedLakeError } from '../errors.ts'
 import type { PartitionChange } from '../lake/changes.ts'
 import { filesNotIn } from '../lake/changes.ts'
 import type { Commit } from '../lake/commit.ts'
 import { rowCounts } from '../lake/commit.ts'
-import { digest } from '../lake/files.ts'
 import { isDayTable } from '../tables/registry.ts'
 import { schemasOf } from '../tables/schemas.ts'
 import type { TableFolder } from './folder.ts'
@@ -26,7 +26,7 @@ export interface Target {
 }
 
 /** What becomes of the manifest of one month, or of a whole table that is not partitioned. */
-interface Revision {
+interface MonthUpdate {
   standing: Manifest | undefined
   /** `null` if the standing manifest is still right. */
   entries: Entry[] | null
@@ -44,18 +44,15 @@ export async function addSnapshot(folder: TableFolder, history: History, target:
   if (hasSameSchema && !target.isWhole && target.changes.length === 0) return history
 
   const standing = parent ? await folder.readAvro<Manifest>(parent['manifest-list']) : []
-  const revisions = await reviseMonths(draft, standing, target)
-  if (hasSameSchema && revisions.every(({ entries }) => entries === null)) return history
+  const updates = await reviseMonths(draft, standing, target)
+  if (hasSameSchema && updates.every(({ entries }) => entries === null)) return history
 
   // Deleted files get a manifest to themselves, which the next snapshot simply leaves out.
-  const contents = [
-    ...revisions.map(({ entries }) => entries ?? []),
-    revisions.flatMap(({ deleted }) => deleted),
-  ]
+  const contents = [...updates.map(({ entries }) => entries ?? []), updates.flatMap(({ deleted }) => deleted)]
   const fresh = await Promise.all(
     contents.filter((entries) => entries.length > 0).map((entries) => encodeManifest(draft, entries)),
   )
-  const reused = revisions.flatMap(({ standing, entries }) => (entries === null && standing) || [])
+  const reused = updates.flatMap(({ standing, entries }) => (entries === null && standing) || [])
   const added = fresh.map(({ manifest }) => manifest)
   const summary = summarize(folder, target.commit, added, reused)
   const list = await encodeManifestList(draft, [...reused, ...added])
@@ -92,7 +89,7 @@ function draftFor(folder: TableFolder, history: History, { run, commit }: Target
   }
 }
 
-function reviseMonths(draft: Draft, manifests: readonly Manifest[], target: Target): Promise<Revision[]> {
+function reviseMonths(draft: Draft, manifests: readonly Manifest[], target: Target): Promise<MonthUpdate[]> {
   const live = manifests.filter((manifest) => liveFiles(manifest) > 0)
   const standing = new Map(live.map((manifest) => [monthOf(manifest), manifest]))
   const changes = groupBy(target.changes, ({ table, partition }) =>
@@ -113,7 +110,7 @@ async function revise(
   standing: Manifest | undefined,
   changes: readonly PartitionChange[],
   isWhole: boolean,
-): Promise<Revision> {
+): Promise<MonthUpdate> {
   if (!isWhole && changes.length === 0) return { standing, entries: null, deleted: [] }
   const { folder } = draft
   const old = standing ? await folder.readAvro<Entry>(standing.manifest_path) : []

@@ -2,13 +2,13 @@ import { mapInParallel } from '../concurrency.ts'
 import { ConflictError, DamagedLakeError } from '../errors.ts'
 import type { PartitionChange } from '../lake/changes.ts'
 import type { Commit } from '../lake/commit.ts'
+import type { TableState } from '../lake/iceberg-state.ts'
 import type { TableName } from '../tables/registry.ts'
 import type { TableFolder, Versions } from './folder.ts'
 import { isOwnAvro, stampOf } from './folder.ts'
 import type { History, TableMetadata } from './metadata.ts'
-import { describeTable, firstReplacedAt, NO_HISTORY, snapshotsToKeep, withoutSnapshots } from './metadata.ts'
+import { firstReplacedAt, metadataFor, NO_HISTORY, snapshotsToKeep, withoutSnapshots } from './metadata.ts'
 import { addSnapshot } from './snapshots.ts'
-import type { TableState } from './state.ts'
 
 const MAX_ATTEMPTS = 3
 /** How far back to look for a version of ours. It is the newest, unless others have written since. */
@@ -105,7 +105,7 @@ async function attemptUpdate(
   const history =
     last?.location === folder.location && !update.forgets ? last : withoutSnapshots(last ?? NO_HISTORY)
   const extended = await extend(folder, history, changes, update)
-  const metadata = describeTable(
+  const metadata = metadataFor(
     folder,
     { ...extended, snapshots: snapshotsToKeep(extended.snapshots, now, retentionMs) },
     now,

@@ -1,6 +1,6 @@
 import { allOf } from '../concurrency.ts'
 import type { Store } from '../storage/store.ts'
-import { readCommit } from './commit.ts'
+import { readCommit } from './commits.ts'
 import { owesResync, readHead } from './head.ts'
 import { oldestReceipt } from './inbox.ts'
 

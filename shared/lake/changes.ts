@@ -1,9 +1,9 @@
 import type { Span } from '../calendar.ts'
 import { append } from '../collections.ts'
 import type { Store } from '../storage/store.ts'
-import type { DayTable, Dimension, TableName } from '../tables/registry.ts'
-import { DAY_TABLES, DIMENSIONS, TABLES } from '../tables/registry.ts'
-import { type Commit, type Day, daysOf } from './commit.ts'
+import type { Dimension, TableName } from '../tables/registry.ts'
+import { DAY_TABLES, DIMENSIONS, isOfKind } from '../tables/registry.ts'
+import { type Commit, type Day, daysOf, filesOfDay } from './commit.ts'
 import type { DataFile } from './files.ts'
 import { dotted, type Shard, shardName, shardNamedIn, WHOLE } from './shards.ts'
 
@@ -31,12 +31,11 @@ export async function* changesBetween(
 ): AsyncGenerator<PartitionChange> {
   yield* dimensionChanges(before, after).filter(differs)
   for await (const day of daysOf(lake, after).changesSince(daysOf(lake, before))) {
-    const changes = DAY_TABLES.map((table) => ({
-      table,
-      partition: day.name,
-      before: sliceFiles(day.before, table),
-      after: sliceFiles(day.after, table),
-    }))
+    const changes = DAY_TABLES.map((table) => {
+      const filesOf = (own?: Day): TableFile[] =>
+        filesOfDay(day.name, own, table).map((file) => ({ ...file, shard: WHOLE }))
+      return { table, partition: day.name, before: filesOf(day.before), after: filesOf(day.after) }
+    })
     yield* changes.filter(differs)
   }
 }
@@ -55,7 +54,7 @@ function differs({ before, after }: PartitionChange): boolean {
 export function dimensionFiles({ dimensions }: Commit, table: Dimension): Map<string, TableFile[]> {
   const byYear = new Map<string, TableFile[]>()
   for (const [place, file] of Object.entries(dimensions[table])) {
-    const year = TABLES[table].isSplitByYear ? Number.parseInt(place, 10) : null
+    const year = isOfKind(table, 'song') ? Number.parseInt(place, 10) : null
     const span = year === null ? null : { start: year, end: year + 1 }
     const shard = shardNamedIn(place)
     append(byYear, String(year ?? ''), { ...file, name: dotted(table, shardName(shard)), span, shard })
@@ -73,10 +72,4 @@ function dimensionChanges(earlier: Commit, later: Commit): PartitionChange[] {
       after: after.get(partition) ?? [],
     }))
   })
-}
-
-function sliceFiles(day: Day | undefined, table: DayTable): TableFile[] {
-  return (day?.slices ?? []).flatMap(({ name, span, [table]: file }) =>
-    file ? { ...file, name, span, shard: WHOLE } : [],
-  )
 }

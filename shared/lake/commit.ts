@@ -1,24 +1,23 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { Span } from '../calendar.ts'
-import { collect, least, sum } from '../collections.ts'
+import { daySpan } from '../calendar.ts'
+import { sum } from '../collections.ts'
 import type { Finding, Findings } from '../findings.ts'
-import type { RawKind } from '../raw/folders.ts'
-import type { ObjectInfo, Store } from '../storage/store.ts'
+import type { Store } from '../storage/store.ts'
 import type { Conflict } from '../tables/duplicates.ts'
+import type { RawKind } from '../tables/records.ts'
 import type { DayTable, Dimension, TableName } from '../tables/registry.ts'
-import { DAY_TABLES, DIMENSIONS, forTables, isDayTable, TABLE_NAMES } from '../tables/registry.ts'
-import type { AppliedList } from './erased-users.ts'
+import { DAY_TABLES, DIMENSIONS, forTables, isDayTable, isOfKind, TABLE_NAMES } from '../tables/registry.ts'
+import type { StoredTables } from '../tables/schemas.ts'
 import type { DataFile } from './files.ts'
-import { FileWriter, isImmutableKey, readDocument } from './files.ts'
 import type { Versioned } from './format.ts'
-import { checkFormat, FORMAT, inTodaysShape } from './format.ts'
+import { FORMAT } from './format.ts'
 import type { Entry, Page } from './paged-map.ts'
 import { PagedMap } from './paged-map.ts'
 import type { EventPart } from './parts.ts'
 import type { LakeSettings } from './settings.ts'
 import { DEFAULT_SETTINGS } from './settings.ts'
 import { type Shard, shardNamedIn } from './shards.ts'
-import type { UserSketch } from './user-count.ts'
 
 /** The whole state of the lake at one moment. It never changes once written. */
 export interface Commit extends Versioned {
@@ -33,8 +32,8 @@ export interface Commit extends Versioned {
   warehouses?: string[]
   committedAt: number
   settings: LakeSettings
-  /** The `builtWith` of the schemas that its table files have. */
-  builtWith: string
+  /** The columns of its tables' files, and what built them. */
+  tables: StoredTables
   /** A `Source` for each raw file's key. */
   sources: Page[]
   /** `Rejects` for each raw file, and each slice, that has any. */
@@ -57,6 +56,14 @@ export interface Commit extends Versioned {
   erasedUsers?: AppliedList
   /** Whether it took erased users' rows out, so that the files before it must be swept. */
   erases?: boolean
+}
+
+/** A commit's copy of the list of erased users that it was built with. */
+export interface AppliedList {
+  key: string
+  revision: number
+  lastErasure: number
+  lastUndo: number
 }
 
 /** The reading of a raw file that the tables reflect. */
@@ -90,6 +97,8 @@ export interface Day {
   parts: EventPart[]
   /** In order of time. */
   slices: Slice[]
+  /** For each table that has a row for each day and key: its slices' rows, combined. */
+  combined?: Partial<Record<DayTable, DataFile>>
 }
 
 /** The unit of fact building: a day, or a share of a big one. It has a file for each table in which it has rows. */
@@ -137,8 +146,6 @@ export interface CatalogShard extends SongRecords {
 /** What `users` and `user_levels` are built from, besides the slices' summaries. */
 export interface Users {
   shards: number
-  /** Of the users in the slices that were built since the last rewrite or erasure. */
-  sketch: UserSketch
   rollups: Rollup[]
 }
 
@@ -176,7 +183,7 @@ export const EMPTY_COMMIT: Commit = {
   run: '',
   committedAt: 0,
   settings: DEFAULT_SETTINGS,
-  builtWith: '',
+  tables: {},
   sources: [],
   rejects: [],
   fileFindings: [],
@@ -184,54 +191,11 @@ export const EMPTY_COMMIT: Commit = {
   days: [],
   dimensions: forTables(DIMENSIONS, () => ({})),
   catalog: [{ records: [], songs: 0, conflicts: [], winners: null, matchIndex: null }],
-  users: { shards: 1, sketch: '', rollups: [] },
+  users: { shards: 1, rollups: [] },
   fileTotals: { files: 0, read: 0, rejected: 0, erased: 0 },
   sliceTotals: { events: 0, rejected: 0, exact: 0, titleArtist: 0 },
   dayRows: forTables(DAY_TABLES, () => 0),
   changes: { files: [], fileCount: 0, findings: [], findingCount: 0 },
-}
-
-/** A commit of any format comes in today's shape, with no rows in the tables that are newer than it. */
-export async function readCommit(lake: Store, key: string | null): Promise<Commit> {
-  if (key === null) return EMPTY_COMMIT
-  const stored = checkFormat(await readDocument<Commit>(lake, key), key)
-  const commit = { ...EMPTY_COMMIT, ...inTodaysShape(stored) }
-  return {
-    ...commit,
-    dimensions: { ...EMPTY_COMMIT.dimensions, ...commit.dimensions },
-    fileTotals: { ...EMPTY_COMMIT.fileTotals, ...commit.fileTotals },
-    sliceTotals: { ...EMPTY_COMMIT.sliceTotals, ...commit.sliceTotals },
-    dayRows: { ...EMPTY_COMMIT.dayRows, ...commit.dayRows },
-  }
-}
-
-/** Commits' keys sort by sequence. */
-export function writeCommit(lake: Store, commit: Commit): Promise<string> {
-  return new FileWriter(lake, 'commits').document(nameOf(commit.sequence), commit)
-}
-
-/** Those that were written, from a number on. Some were abandoned, and never were the lake's state. */
-export async function listCommits(lake: Store, from = 0): Promise<ObjectInfo[]> {
-  const objects = await collect(lake.list('commits/', `commits/${nameOf(from)}`))
-  return objects.filter(({ key }) => isImmutableKey(key) && sequenceIn(key) >= from)
-}
-
-function nameOf(sequence: number): string {
-  return String(sequence).padStart(10, '0')
-}
-
-export interface KeptCommit {
-  key: string
-  commit: Commit
-}
-
-/** A number is planned again only until the head takes it, so no rival but the last can have been real. */
-export function lastPlanned(rivals: readonly KeptCommit[]): KeptCommit {
-  return least(
-    rivals,
-    ({ commit: a }, { commit: b }) =>
-      (b.headRevision ?? 0) - (a.headRevision ?? 0) || b.committedAt - a.committedAt,
-  )
 }
 
 export function rejectedRecords({
@@ -239,10 +203,6 @@ export function rejectedRecords({
   sliceTotals,
 }: Pick<Commit, 'fileTotals' | 'sliceTotals'>): number {
   return fileTotals.rejected + (sliceTotals.rejected ?? 0)
-}
-
-export function sequenceIn(key: string): number {
-  return Number.parseInt(key.slice('commits/'.length), 10)
 }
 
 export function sourcesOf(lake: Store, commit: Commit): PagedMap<Source> {
@@ -279,6 +239,18 @@ export async function* daysWithChanges(
   }
 }
 
+/** A table's files of one day, each with its name in `tables/` and the instants that it holds. */
+export function filesOfDay(
+  name: string,
+  day: Day | undefined,
+  table: DayTable,
+): (DataFile & { name: string; span: Span })[] {
+  const holders = isOfKind(table, 'day')
+    ? [{ name, span: daySpan(name), ...day?.combined }]
+    : (day?.slices ?? [])
+  return holders.flatMap(({ name, span, [table]: file }) => (file ? { ...file, name, span } : []))
+}
+
 export function filesOfShard({ dimensions }: Commit, table: Dimension, shard: Shard): DimensionFiles {
   const own = Object.entries(dimensions[table]).filter(([place]) =>
     isDeepStrictEqual(shardNamedIn(place), shard),
@@ -286,33 +258,14 @@ export function filesOfShard({ dimensions }: Commit, table: Dimension, shard: Sh
   return Object.fromEntries(own)
 }
 
+export function countUsers(commit: Commit): number {
+  return rowCounts(commit).users
+}
+
 export function rowCounts({ dayRows, dimensions }: Commit): Record<TableName, number> {
   return forTables(TABLE_NAMES, (table) =>
     isDayTable(table) ? dayRows[table] : sum(Object.values(dimensions[table]), (file) => file.rows),
   )
-}
-
-/**
- * The key of every file that a part of a commit names, directly or through its pages. It goes by the shape of
- * the JSON, so a new kind of file needs no mention here to be safe from the clean-up. It skips what is `known`.
- */
-export async function* filesNamedIn(
-  lake: Store,
-  part: unknown,
-  known?: { has(key: string): boolean },
-): AsyncGenerator<string> {
-  for (const key of keysIn(part, [])) {
-    if (known?.has(key)) continue
-    yield key
-    if (key.endsWith('.json')) yield* filesNamedIn(lake, await readDocument(lake, key), known)
-  }
-}
-
-function keysIn(value: unknown, keys: string[]): string[] {
-  if (typeof value !== 'object' || value === null) return keys
-  if ('key' in value && typeof value.key === 'string' && isImmutableKey(value.key)) keys.push(value.key)
-  for (const inner of Object.values(value)) keysIn(inner, keys)
-  return keys
 }
 
 /** Running totals follow each change, so that no step has to add up history. */

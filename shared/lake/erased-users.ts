@@ -1,11 +1,12 @@
 import { randomBytes } from 'node:crypto'
+import { digest } from '../digest.ts'
 import { ConflictError, nullIfDamaged, UsageError } from '../errors.ts'
 import { memoize } from '../memoize.ts'
-import { toUserId } from '../raw/values.ts'
 import type { Store } from '../storage/store.ts'
+import { toUserId } from '../values/convert.ts'
 import type { Commit } from './commit.ts'
-import { readCommit } from './commit.ts'
-import { digest, jsonBytes, parseIfJson, readDocument } from './files.ts'
+import { readCommit } from './commits.ts'
+import { jsonBytes, parseIfJson, readDocument } from './files.ts'
 import { readTrueHead } from './recovery.ts'
 
 // The list of erased users stands apart from the head and the commits, so that it outlives the loss of either,
@@ -23,25 +24,6 @@ export interface ErasedUsers {
   salt: string
   /** Of each id, with the salt. */
   hashes: string[]
-}
-
-/** A commit's copy of the list that it was built with. */
-export interface AppliedList extends Pick<ErasedUsers, 'revision' | 'lastErasure' | 'lastUndo'> {
-  key: string
-}
-
-/** How far the last erasure has come since its commit, which took the rows out of the tables. */
-export interface Erasure {
-  /** The list's `lastErasure`. */
-  revision: number
-  /** The time of that commit. */
-  since: number
-  /** A receipt that was staged with an older list than this is dropped, since a sweep has deleted its files. */
-  oldestUsableList: number
-  /** The first sweep deletes the files that still hold the rows. A second catches writes that landed late. */
-  sweeps: 0 | 1 | 2
-  /** The places besides that keep no trace of them: the Iceberg metadata, and each warehouse. */
-  cleared: string[]
 }
 
 const NOBODY: ErasedUsers = { revision: 0, lastErasure: 0, lastUndo: 0, salt: '', hashes: [] }

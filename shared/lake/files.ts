@@ -1,9 +1,9 @@
-import { createHash } from 'node:crypto'
 import { type Columns, countRows } from '../columns/columns.ts'
 import { toColumns, toRows } from '../columns/rows.ts'
 import type { RowOf, Schema } from '../columns/schema.ts'
 import type { ColumnStats } from '../columns/stats.ts'
 import { statsOf } from '../columns/stats.ts'
+import { digest } from '../digest.ts'
 import { DamagedLakeError } from '../errors.ts'
 import { decodeParquet } from '../parquet/decode.ts'
 import { encodeParquet } from '../parquet/encode.ts'
@@ -18,10 +18,6 @@ export interface DataFile {
   /** Format 1 has neither of these, and only a table's files have the second. */
   bytes?: number
   stats?: Record<string, ColumnStats>
-}
-
-export function digest(content: Uint8Array | string): string {
-  return createHash('sha256').update(content).digest('hex').slice(0, 20)
 }
 
 /** An immutable file's key ends in the digest of its bytes: `<name>.<digest>.<extension>`. */

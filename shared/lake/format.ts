@@ -1,84 +1,30 @@
-import { DAY_MS, type Span } from '../calendar.ts'
-import { sum } from '../collections.ts'
 import { PipelineError } from '../errors.ts'
-import type { CatalogShard, Commit, DimensionFiles, SliceCounts } from './commit.ts'
-import type { DataFile } from './files.ts'
-import type { Head } from './head.ts'
-import type { SongsLayout } from './settings.ts'
-import { DEFAULT_SETTINGS, MAX_RETENTION_DAYS } from './settings.ts'
+import { SCHEMA_REVISION } from '../tables/schemas.ts'
 
 /** The version of the stored format, described in docs/architecture.md. */
 export const FORMAT = 3
 
+/** The head, each commit and each receipt say what wrote them. */
 export interface Versioned {
   format: number
+  /** From format 3 on. */
+  schemaRevision?: number
 }
 
+export const VERSION: Versioned = { format: FORMAT, schemaRevision: SCHEMA_REVISION }
+
+/** An older release would leave out, or leave erased users in, what it does not know. */
 export function checkFormat<Document extends Versioned>(document: Document, name: string): Document {
-  if (document.format <= FORMAT) return document
-  throw new PipelineError(
-    `${name} is in format ${document.format}, and this release knows format ${FORMAT}. Upgrade sparkify.`,
-  )
-}
-
-/** A commit that has no list of shards: every one of format 1, and some of format 2. */
-interface Unsharded extends Omit<Partial<Commit>, 'catalog' | 'users'> {
-  catalog: Pick<CatalogShard, 'records' | 'matchIndex' | 'conflicts'>
-  rollups: { span: Span; summary: DataFile }[]
-}
-
-interface CommitOfFormat1 extends Pick<Commit, 'format' | 'sequence' | 'run' | 'committedAt' | 'fileTotals'> {
-  songsLayout: SongsLayout
-  catalog: Pick<CatalogShard, 'records' | 'matchIndex'> & { songs: DimensionFiles; artists: DataFile | null }
-  users: { users: DataFile | null; levels: DataFile | null; rollups: Unsharded['rollups'] }
-  sliceTotals: SliceCounts & { plays: number; instants: number }
-}
-
-export function inTodaysShape(stored: Versioned): Partial<Commit> {
-  if (stored.format === 1) return asOneShard(fromFormat1(stored as CommitOfFormat1))
-  return 'rollups' in stored ? asOneShard(stored as Versioned & Unsharded) : stored
-}
-
-function asOneShard({ catalog, rollups, ...same }: Unsharded): Partial<Commit> {
-  const songs = sum(Object.values(same.dimensions?.songs ?? {}), (file) => file.rows)
-  return {
-    ...same,
-    catalog: [{ ...catalog, songs, winners: null }],
-    users: {
-      shards: 1,
-      sketch: '',
-      rollups: rollups.map(({ span, summary }) => ({ span, summaries: [summary] })),
-    },
+  const { format, schemaRevision = 0 } = document
+  if (format > FORMAT) throw tooNew(`${name} is in format ${format}, and this release knows format ${FORMAT}`)
+  if (schemaRevision > SCHEMA_REVISION) {
+    throw tooNew(
+      `${name} has revision ${schemaRevision} of the schema, and this release knows revision ${SCHEMA_REVISION}`,
+    )
   }
+  return document
 }
 
-/** Its pages need no converting. It has no `builtWith`, so the next run writes every table file anew. */
-function fromFormat1({ songsLayout, catalog, users, sliceTotals, ...same }: CommitOfFormat1): Unsharded {
-  const { plays, instants, ...counts } = sliceTotals
-  const whole = (file: DataFile | null): DimensionFiles => (file ? { '': file } : {})
-  const dimensions = {
-    users: whole(users.users),
-    user_levels: whole(users.levels),
-    songs: catalog.songs,
-    artists: whole(catalog.artists),
-  }
-  return {
-    ...same,
-    settings: { ...DEFAULT_SETTINGS, songsLayout },
-    dimensions: dimensions as Commit['dimensions'],
-    catalog: { records: catalog.records, matchIndex: catalog.matchIndex, conflicts: [] },
-    rollups: users.rollups,
-    sliceTotals: counts,
-    dayRows: { songplays: plays, time: instants } as Commit['dayRows'],
-  }
-}
-
-/**
- * Format 1 did not record the retention, but the cutoff of its last clean-up lies that far behind its last run,
- * or up to a seventh further. So a long retention comes out somewhat longer, and never shorter.
- */
-export function retentionOfFormat1({ cleanUp: { cutoff }, checks }: Head, { committedAt }: Commit): number {
-  const { retentionDays: usual } = DEFAULT_SETTINGS
-  const days = Math.ceil((Math.max(committedAt, checks.lastAt) - cutoff) / DAY_MS)
-  return cutoff > 0 && days > usual + 1 ? Math.min(days, MAX_RETENTION_DAYS) : usual
+export function tooNew(problem: string): PipelineError {
+  return new PipelineError(`${problem}. Upgrade sparkify.`)
 }

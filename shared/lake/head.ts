@@ -1,14 +1,14 @@
 import { ConflictError, DamagedLakeError, PipelineError } from '../errors.ts'
-import type { IcebergState } from '../iceberg/state.ts'
 import { LAKE_FOLDERS } from '../raw/folders.ts'
 import type { Store } from '../storage/store.ts'
 import { schemasOf } from '../tables/schemas.ts'
 import { type Checks, NEVER_CHECKED } from './checks.ts'
-import type { KeptCommit } from './commit.ts'
-import { type Commit, readCommit } from './commit.ts'
-import type { Erasure } from './erased-users.ts'
+import type { Commit } from './commit.ts'
+import type { KeptCommit } from './commits.ts'
+import { readCommit } from './commits.ts'
 import { isImmutableKey, jsonBytes, parseIfJson } from './files.ts'
-import { checkFormat, FORMAT, type Versioned } from './format.ts'
+import { checkFormat, FORMAT, VERSION, type Versioned } from './format.ts'
+import type { IcebergState } from './iceberg-state.ts'
 import type { LakeSettings } from './settings.ts'
 
 export const HEAD_KEY = 'head.json'
@@ -29,6 +29,30 @@ export interface Superseded {
   commit: string | null
 }
 
+export const ICEBERG = 'iceberg'
+/** The embedded warehouse, which has no id. Each machine has its own, so it is asked which commit it shows. */
+export const EMBEDDED = 'duckdb'
+
+/** A view of the commits. */
+export interface Output {
+  /** What it shows, so that a run with nothing new need not wake it to ask. `null` if that is no whole commit. */
+  commit: string | null
+  /** The last erasure of whose users it keeps no trace. */
+  clearOf: number
+}
+
+/** How far the last erasure has come since its commit, which took the rows out of the tables. */
+export interface Erasure {
+  /** The list's `lastErasure`. */
+  revision: number
+  /** The time of that commit. */
+  since: number
+  /** A receipt that was staged with an older list than this is dropped, since a sweep has deleted its files. */
+  oldestUsableList: number
+  /** The first sweep deletes the files that still hold the rows. A second catches writes that landed late. */
+  sweeps: 0 | 1 | 2
+}
+
 export interface CleanUp {
   /** Files from before this may be gone, so a receipt from before it is not used. */
   cutoff: number
@@ -45,11 +69,8 @@ export interface Head extends Versioned {
   superseded: Superseded[]
   checks: Checks
   lease: Lease | null
-  /**
-   * The commit last loaded, by warehouse, so that a run with nothing new need not wake one to ask. It is `null`
-   * for a warehouse that may hold rows, but no whole commit. An erasure must reach those too.
-   */
-  loaded: Record<string, string | null>
+  /** By place: the Iceberg tables, and each warehouse. The next run does for each what it is owed. */
+  outputs: Record<string, Output>
   cleanUp: CleanUp
   /** The commit's settings, at hand for normalizers. Absent in format 1. */
   settings?: LakeSettings
@@ -68,7 +89,7 @@ export const NO_HEAD: Head = {
   superseded: [],
   checks: NEVER_CHECKED,
   lease: null,
-  loaded: {},
+  outputs: {},
   cleanUp: { cutoff: 0 },
 }
 
@@ -96,7 +117,7 @@ export async function updateHead(
     const { head, version } = standing
     const changes = await change(head)
     if (!changes) return head
-    const next = { ...head, ...changes, format: FORMAT, revision: (changes.revision ?? head.revision) + 1 }
+    const next = { ...head, ...changes, ...VERSION, revision: (changes.revision ?? head.revision) + 1 }
     try {
       await lake.put(HEAD_KEY, jsonBytes(next), { version })
       return next
@@ -120,15 +141,27 @@ export function movedTo(head: Head, { key, commit }: KeptCommit): Partial<Head> 
   // A restored head has lost the record of an erasure, which may not have been finished.
   if (!commit.erases && revision <= (erasure?.revision ?? 0)) return moved
   // The same erasure begins again when a slow normalizer has staged the users' rows after all. Those rows
-  // reached no table, so the warehouses stay cleared, and only the lake is swept again.
-  const cleared = erasure?.revision === revision ? erasure.cleared : []
+  // reached no table, so the outputs stay clear, and only the lake is swept again.
   const { committedAt: since } = commit
   return {
     ...moved,
-    erasure: { revision, since, oldestUsableList: erasure?.oldestUsableList ?? 0, sweeps: 0, cleared },
+    erasure: { revision, since, oldestUsableList: erasure?.oldestUsableList ?? 0, sweeps: 0 },
     // A late write may have left the users in a published file that no commit knows of.
     checks: { ...checks, startedAt: checks.startedAt ?? since },
   }
+}
+
+export function mustClear({ erasure, outputs }: Head, place: string): boolean {
+  return (outputs[place]?.clearOf ?? 0) < (erasure?.revision ?? 0)
+}
+
+export function withOutput({ outputs }: Head, place: string, change: Partial<Output>): Pick<Head, 'outputs'> {
+  return { outputs: { ...outputs, [place]: { commit: null, clearOf: 0, ...outputs[place], ...change } } }
+}
+
+/** The ids of those that the lake has loaded, but for the embedded one. */
+export function warehousesOf({ outputs }: Head): string[] {
+  return Object.keys(outputs).filter((place) => place !== ICEBERG && place !== EMBEDDED)
 }
 
 /** Whether `tables/` has a commit to catch up with, or a check to undergo. */
@@ -181,10 +214,26 @@ async function readVersioned(
 }
 
 function parseHead(lake: Store, bytes: Uint8Array): Head | null {
-  const stored = parseIfJson<Head & { sweptBefore?: number }>(bytes)
-  if (!stored || !Number.isInteger(stored.format)) return null
-  const { sweptBefore = 0, ...head } = checkFormat(stored, lake.location)
+  const head = parseIfJson<Head>(bytes)
+  if (!head || !Number.isInteger(head.format)) return null
+  checkFormat(head, lake.location)
   if (!(head.revision > 0 && Array.isArray(head.superseded) && head.commit !== undefined)) return null
-  // Format 1 need not have `checks`, and `sweptBefore` was the cutoff until format 3.
-  return { ...head, checks: head.checks ?? NEVER_CHECKED, cleanUp: head.cleanUp ?? { cutoff: sweptBefore } }
+  return head.format < 3 ? fromEarlierFormat(head as EarlierHead) : head
+}
+
+interface EarlierHead extends Head {
+  loaded: Record<string, string | null>
+  sweptBefore: number
+  iceberg?: IcebergState & { commit: string }
+  erasure?: Erasure & { cleared: string[] }
+}
+
+function fromEarlierFormat({ loaded, sweptBefore, ...head }: EarlierHead): Head {
+  const { iceberg, erasure, checks = NEVER_CHECKED } = head
+  const shown: EarlierHead['loaded'] = { ...loaded, ...(iceberg && { [ICEBERG]: iceberg.commit }) }
+  const outputs = Array.from(new Set([...Object.keys(shown), ...(erasure?.cleared ?? [])]), (place) => [
+    place,
+    { commit: shown[place] ?? null, clearOf: erasure?.cleared.includes(place) ? erasure.revision : 0 },
+  ])
+  return { ...head, checks, outputs: Object.fromEntries(outputs), cleanUp: { cutoff: sweptBefore } }
 }

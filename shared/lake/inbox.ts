@@ -6,7 +6,7 @@ import type { UnknownKeys } from '../raw/profile.ts'
 import type { ObjectInfo, Store } from '../storage/store.ts'
 import type { Source } from './commit.ts'
 import { FileWriter, isImmutableKey, readDocument } from './files.ts'
-import { checkFormat, FORMAT, type Versioned } from './format.ts'
+import { checkFormat, VERSION, type Versioned } from './format.ts'
 import { idPrefixAt } from './ids.ts'
 import type { EventPart, StagedPart } from './parts.ts'
 
@@ -41,7 +41,7 @@ export async function postReceipt(
   lake: Store,
   content: Pick<Receipt, 'id'> & Partial<Receipt>,
 ): Promise<void> {
-  const blank = { format: FORMAT, readings: [], eventParts: [], songParts: [], reread: false, missing: [] }
+  const blank = { ...VERSION, readings: [], eventParts: [], songParts: [], reread: false, missing: [] }
   const receipt: Receipt = { ...blank, ...content }
   await new FileWriter(lake, INBOX).document(receipt.id, receipt)
 }

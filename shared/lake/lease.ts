@@ -65,6 +65,20 @@ export async function releaseLease(lake: Store, run: string, first?: Promise<unk
   return wasHeld
 }
 
+/** Changes the head for the run that holds the lease. A change that has landed already needs no lease. */
+export function updateAsHolder(
+  lake: Store,
+  run: string,
+  change: (head: Head) => Partial<Head>,
+): Promise<Head> {
+  return updateHead(lake, (head) => {
+    const changes = change(head)
+    if (JSON.stringify({ ...head, ...changes }) === JSON.stringify(head)) return null
+    leaseOf(head, run)
+    return changes
+  })
+}
+
 export function leaseOf({ lease }: Head, run: string): Lease {
   if (lease?.run === run) return lease
   const successor = lease ? `, which ${describeOwner(lease.owner)} now has` : ''

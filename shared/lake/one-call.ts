@@ -1,4 +1,4 @@
-import type { Store, WholeObject } from '../storage/store.ts'
+import type { ObjectInfo, Store, WholeObject } from '../storage/store.ts'
 import { isImmutableKey } from './files.ts'
 import { HEAD_KEY } from './head.ts'
 import { isWorkKey } from './work.ts'
@@ -27,7 +27,11 @@ export function forOneCall(lake: Store): Store {
     },
     open: (key) => lake.open(key),
     stat: (key) => lake.stat(key),
-    list: (prefix, after) => lake.list(prefix, after),
+    async *list(prefix, after): AsyncGenerator<ObjectInfo> {
+      if (!isWorkKey(prefix)) return yield* lake.list(prefix, after)
+      for (const key of [...known.keys()].sort())
+        if (key.startsWith(prefix)) yield { key, size: 0, version: '', modifiedAt: 0 }
+    },
     listFolder: (folder, next) => lake.listFolder(folder, next),
     deleteVersion: (key, version) => lake.deleteVersion(key, version),
     delete: (keys) => lake.delete(keys),

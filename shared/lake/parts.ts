@@ -2,8 +2,9 @@ import type { Span } from '../calendar.ts'
 import { contains, dayOf } from '../calendar.ts'
 import { sum } from '../collections.ts'
 import { at, countTexts, type Numbers } from '../columns/columns.ts'
-import type { EventSchema, SongSchema, StagedEvents, StagedSongs } from '../tables/schemas.ts'
-import { type DataFile, digest, type FileWriter } from './files.ts'
+import { digest } from '../digest.ts'
+import type { EventSchema, SongSchema, StagedEvents, StagedSongs } from '../tables/records.ts'
+import type { DataFile, FileWriter } from './files.ts'
 
 const MARKS_PER_PART = 16
 /** A file below this share of a full part is small. Up to three of them are left alone. */

@@ -1,10 +1,11 @@
 import { groupBy } from '../collections.ts'
 import { DamagedLakeError, nullIfDamaged } from '../errors.ts'
 import type { Store } from '../storage/store.ts'
-import type { Commit, KeptCommit } from './commit.ts'
-import { lastPlanned, listCommits, readCommit, sequenceIn } from './commit.ts'
+import type { Commit } from './commit.ts'
+import type { KeptCommit } from './commits.ts'
+import { lastPlanned, listCommits, readCommit, sequenceIn } from './commits.ts'
 import type { Head } from './head.ts'
-import { HEAD_KEY, movedTo, NO_HEAD, readHead, refuseForeignFiles, updateHead } from './head.ts'
+import { HEAD_KEY, movedTo, NO_HEAD, readHead, refuseForeignFiles, updateHead, warehousesOf } from './head.ts'
 
 // The head can be lost, damaged, or replaced by an older copy. The commits show which, and what it should say.
 
@@ -112,13 +113,13 @@ async function isLaterThan(lake: Store, head: Head, commit: Commit): Promise<boo
 
 /** It trusts no output, so the next run compares each with the commit, and finishes any erasure again. */
 function restoredHead(old: Head, key: string, commit: Commit | undefined): Head {
-  const warehouses = [...Object.keys(old.loaded), ...(commit?.warehouses ?? [])]
+  const warehouses = [...warehousesOf(old), ...(commit?.warehouses ?? [])]
   return {
     ...NO_HEAD,
     revision: Math.max(old.revision, commit?.headRevision ?? 1),
     commit: key,
     superseded: [{ commit: UNKNOWN_COMMIT }],
-    loaded: Object.fromEntries(warehouses.map((id) => [id, null])),
+    outputs: Object.fromEntries(warehouses.map((id) => [id, { commit: null, clearOf: 0 }])),
     cleanUp: old.cleanUp,
     settings: commit?.format === 1 ? undefined : commit?.settings,
     resyncedWith: null,

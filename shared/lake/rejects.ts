@@ -1,7 +1,8 @@
-import type { Rejection } from '../raw/read.ts'
+import { digest } from '../digest.ts'
+import type { Rejection } from '../raw/json/broken.ts'
 import type { Store } from '../storage/store.ts'
 import { type Commit, rejectsOf } from './commit.ts'
-import { digest, type FileWriter, readFile } from './files.ts'
+import { type FileWriter, readFile } from './files.ts'
 
 /** More would not help anyone to fix the file. The count stays exact. */
 export const KEPT_REJECTIONS_PER_FILE = 1000

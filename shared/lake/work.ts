@@ -86,8 +86,8 @@ export class BatchWriter<Item> {
 }
 
 /** For Parquet that only this run needs, and that goes with its work files. */
-export function workWriter(lake: Store, run: string): FileWriter {
-  return new FileWriter(lake, `${WORK}/${run}`)
+export function workWriter(lake: Store, run: string, folder: string): FileWriter {
+  return new FileWriter(lake, `${WORK}/${run}/${folder}`)
 }
 
 export function isWorkKey(key: string): boolean {
@@ -95,8 +95,8 @@ export function isWorkKey(key: string): boolean {
 }
 
 /** The work files of all runs. They may all be deleted by a run that finds, after this listing, that it holds the lease. */
-export async function listWork(lake: Store): Promise<string[]> {
-  return (await collect(lake.list(`${WORK}/`))).map((file) => file.key)
+export async function listWork(lake: Store, folder = ''): Promise<string[]> {
+  return (await collect(lake.list(`${WORK}/${folder}`))).map((file) => file.key)
 }
 
 export function isWorkOf(run: string, key: string): boolean {

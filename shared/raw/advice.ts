@@ -1,7 +1,8 @@
 import { posix, sep } from 'node:path'
 import { shellWord } from '../shell.ts'
 import { isS3Url } from '../storage/store.ts'
-import { DEFAULT_FOLDERS, RAW_KINDS, type RawFolders, type RawKind } from './folders.ts'
+import { RAW_KINDS, type RawKind } from '../tables/records.ts'
+import { DEFAULT_FOLDERS, type RawFolders } from './folders.ts'
 
 /** Who reads the advice: someone who types a command, or someone who deploys a stack. */
 export type Host = 'command' | 'stack'

@@ -1,10 +1,7 @@
 import { UsageError } from '../errors.ts'
 import { compareBytes } from '../order.ts'
 import type { ObjectInfo, Store } from '../storage/store.ts'
-
-export const RAW_KINDS = ['songs', 'logs'] as const
-
-export type RawKind = (typeof RAW_KINDS)[number]
+import type { RawKind } from '../tables/records.ts'
 
 /** Key prefixes below the raw root, each ending in `/`. */
 export type RawFolders = Record<RawKind, readonly string[]>

@@ -2,11 +2,11 @@ import type { ColumnsBuilder } from '../columns/builder.ts'
 import type { Finding } from '../findings.ts'
 import type { FieldSpec } from '../tables/own-fields.ts'
 import { fieldForKey } from '../tables/own-fields.ts'
+import { excerpt, quote } from '../values/text.ts'
 import type { Plan } from './fields.ts'
 import type { TopObject } from './json/layouts.ts'
 import { JsonObject } from './json/parse.ts'
 import type { RecordCleaner } from './records.ts'
-import { excerpt, quote } from './text.ts'
 
 const MAX_UNKNOWN_KEYS = 50
 const MAX_KEY_LENGTH = 100

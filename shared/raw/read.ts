@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer'
 import type { ColumnsBuilder } from '../columns/builder.ts'
 import type { Plan } from './fields.ts'
+import type { Rejection } from './json/broken.ts'
 import { rejection } from './json/broken.ts'
 import { contentOf } from './json/content.ts'
 import { decode, isInOtherCodePage } from './json/encoding.ts'
@@ -10,16 +11,7 @@ import { Splitter } from './json/split.ts'
 import { FileProfile } from './profile.ts'
 import type { RecordCleaner } from './records.ts'
 
-export const MAX_BATCH_ITEMS = 1024
-
-export interface Rejection {
-  /** Where the record starts, from 1. */
-  line: number
-  /** The field and the cause, in words that let a person fix the record. */
-  reason: string
-  /** The record as it stood in the file, cut short if it is long. */
-  text: string
-}
+export const MAX_PORTION_ITEMS = 1024
 
 /** Where a file's records go, in the file's order. */
 export interface Sink {
@@ -30,7 +22,7 @@ export interface Sink {
 }
 
 /** What else a stretch of a raw file held, once its records are in the sink. */
-export interface Batch {
+export interface Portion {
   rejections: Rejection[]
   /** About how many unpacked bytes the stretch took, so that a caller can bound what it holds. */
   bytes: number
@@ -60,7 +52,7 @@ export class RecordReader {
    * Whatever is wrong with the bytes becomes a rejection. An error from `chunks` is thrown as it is, so that
    * the caller can try again.
    */
-  async *read(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Batch> {
+  async *read(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Portion> {
     let refusal: string | undefined
     const refuse = (reason: string): void => {
       refusal ??= reason
@@ -68,36 +60,36 @@ export class RecordReader {
     for await (const block of contentOf(chunks, this.#limits, refuse)) {
       this.#isUtf8 &&= isUtf8(block)
       this.#splitter.append(block)
-      for (let batch = this.#next(); batch; batch = this.#next()) yield batch
+      for (let portion = this.#next(); portion; portion = this.#next()) yield portion
     }
     this.#splitter.end(refusal)
-    for (let batch = this.#next(); batch; batch = this.#next()) yield batch
+    for (let portion = this.#next(); portion; portion = this.#next()) yield portion
   }
 
   /** Null when the splitter has nothing more in view. */
-  #next(): Batch | null {
+  #next(): Portion | null {
     const splitter = this.#splitter
     let piece = splitter.next()
     if (!piece) return null
-    const batch: Batch = { rejections: [], bytes: 0 }
+    const portion: Portion = { rejections: [], bytes: 0 }
     for (let count = 1; piece; count++) {
-      if ('reason' in piece) batch.rejections.push(piece)
-      else this.#add(piece, batch)
-      piece = count < MAX_BATCH_ITEMS ? splitter.next() : null
+      if ('reason' in piece) portion.rejections.push(piece)
+      else this.#add(piece, portion)
+      piece = count < MAX_PORTION_ITEMS ? splitter.next() : null
     }
-    batch.bytes = splitter.offset - this.#offset
+    portion.bytes = splitter.offset - this.#offset
     this.#offset = splitter.offset
-    return batch
+    return portion
   }
 
-  #add({ object, line, buffer, start, end }: Found, batch: Batch): void {
+  #add({ object, line, buffer, start, end }: Found, portion: Portion): void {
     const { fields } = this.#cleaner
     const plan = fields.planFor(object)
     if (plan !== this.#plan) this.profile.noteKeys(object, plan)
     this.#plan = plan
     const problem = this.#cleaner.clean(object, plan, this.#sink.draft)
     if (problem) {
-      batch.rejections.push(rejection(line, problem.why, decode(buffer.toString('latin1', start, end))))
+      portion.rejections.push(rejection(line, problem.why, decode(buffer.toString('latin1', start, end))))
       return
     }
     this.profile.noteRecord(this.#sink.draft)

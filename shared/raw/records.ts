@@ -1,14 +1,14 @@
 import type { ColumnsBuilder } from '../columns/builder.ts'
 import type { Schema } from '../columns/schema.ts'
+import type { RawField, TableSchema } from '../tables/column.ts'
+import type { RawKind } from '../tables/records.ts'
 import type { Schemas } from '../tables/schemas.ts'
-import type { RawField, TableSchema } from '../tables/table.ts'
+import { Unusable } from '../values/convert.ts'
+import { quote } from '../values/text.ts'
 import type { Plan } from './fields.ts'
 import { FieldMapper } from './fields.ts'
-import type { RawKind } from './folders.ts'
 import type { TopObject } from './json/layouts.ts'
 import { JsonObject } from './json/parse.ts'
-import { quote } from './text.ts'
-import { Unusable } from './values.ts'
 
 // What makes a JSON object a song or an event.
 

@@ -1,7 +1,8 @@
 import { DeniedError, hasCode } from '../storage/errors.ts'
 import type { Store } from '../storage/store.ts'
+import type { RawKind } from '../tables/records.ts'
 import { adviseOn, type Host, kindByName, type Sightings } from './advice.ts'
-import { isLitter, LAKE_FOLDERS, prefixesOf, type RawFolders, type RawKind } from './folders.ts'
+import { isLitter, LAKE_FOLDERS, prefixesOf, type RawFolders } from './folders.ts'
 
 export const MAX_SURVEY_REQUESTS = 100
 /** For the folders that lead to a raw folder. Of any other, the first page is enough. */

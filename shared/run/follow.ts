@@ -1,7 +1,7 @@
 import { allOf } from '../concurrency.ts'
-import type { WorkerReport } from './batches.ts'
+import type { WorkerReport } from '../steps/batches.ts'
+import type { Run } from '../steps/run.ts'
 import { type FanOut, lookUp, type SingleStep, type Stage } from './flow.ts'
-import type { Run } from './run.ts'
 import type { RunResults } from './steps.ts'
 
 /** Where the steps run. */

@@ -1,6 +1,6 @@
 import { allOf } from '../concurrency.ts'
 import type { Findings } from '../findings.ts'
-import { forOneCall } from '../lake/one-call.ts'
+import type { BatchResult, WorkerReport } from '../steps/batches.ts'
 import { openPlan } from '../steps/build/build.ts'
 import { buildCatalog } from '../steps/build/catalog/catalog.ts'
 import { buildSongShard, rankSongs, splitSongs } from '../steps/build/catalog/shards.ts'
@@ -19,23 +19,19 @@ import { commit } from '../steps/commit/move-head.ts'
 import { eraseRows, planErasure } from '../steps/erase/rows.ts'
 import { normalizeBatch, resync } from '../steps/ingest/resync.ts'
 import { loadWarehouse } from '../steps/load.ts'
+import type { Pipeline } from '../steps/pipeline.ts'
 import { plan } from '../steps/plan/plan.ts'
 import { finishPublish, removeStale, writeTables } from '../steps/publish/apply.ts'
 import { planPublish } from '../steps/publish/compare.ts'
+import type { Run } from '../steps/run.ts'
 import { snapshot } from '../steps/snapshot.ts'
 import { BUILT_CATALOG, PREVIOUS } from '../steps/work-files.ts'
-import { addToReport, type BatchResult, NOTHING_TO_REPORT, type WorkerReport } from './batches.ts'
-import { BUILD } from './flow.ts'
-import { follow, type Performer, type Progress } from './follow.ts'
-import type { Pipeline } from './pipeline.ts'
-import type { Run } from './run.ts'
 
 // The functions behind the names in flow.ts. Each can be repeated, and answers with a small JSON value.
 
-export const STEPS = {
+export const OWN_STEPS = {
   resync,
   plan,
-  buildAtOnce,
   planErasure,
   async buildCatalog(pipeline: Pipeline, run: Run): Promise<{ slices: number }> {
     const build = await openPlan(pipeline, run)
@@ -74,40 +70,16 @@ export const FAN_OUTS = {
 
 export type BatchStep = (pipeline: Pipeline, run: Run, batch: number) => Promise<BatchResult>
 
-export type StepName = keyof typeof STEPS
+export type StepName = keyof StepResults
 export type FanOutName = keyof typeof FAN_OUTS
 
 /** What the steps of a run have answered. Those that did not run are absent. */
-export type StepResults = { [Name in StepName]?: Awaited<ReturnType<(typeof STEPS)[Name]>> }
+export type StepResults = {
+  [Name in keyof typeof OWN_STEPS]?: Awaited<ReturnType<(typeof OWN_STEPS)[Name]>>
+} & {
+  /** It is made of the others, so it stands with the flow's performer. */
+  buildAtOnce?: { buildUsers?: Gathered; commit?: Findings }
+}
 
 /** A fan-out answers with what each of its workers has to report. */
 export type RunResults = StepResults & { run?: Run } & { [Name in FanOutName]?: WorkerReport[] }
-
-/** The steps on the calling thread, one batch after another. Other hosts replace some of its parts. */
-export function inProcess(pipeline: Pipeline): Performer {
-  return {
-    perform: ({ step }, run) => STEPS[step](pipeline, run),
-    async fanOut({ fanOut }, run, batches): Promise<WorkerReport[]> {
-      let report = NOTHING_TO_REPORT
-      for (let batch = 0; batch < batches; batch++) {
-        report = addToReport(report, await FAN_OUTS[fanOut](pipeline, run, batch))
-      }
-      return [report]
-    },
-  }
-}
-
-/** With the results of the steps that `buildAtOnce` took, as if each had been called by itself. */
-export function unfolded<Results extends RunResults>(results: Results): Results {
-  return { ...results, ...results.buildAtOnce }
-}
-
-/** Spares a small run the invocations, and the requests, that it would take to hand work from step to step. */
-async function buildAtOnce(
-  pipeline: Pipeline,
-  run: Run,
-): Promise<{ buildUsers?: Gathered; commit?: Findings }> {
-  const progress: Progress = { run }
-  await follow(BUILD, inProcess({ ...pipeline, lake: forOneCall(pipeline.lake) }), progress)
-  return { buildUsers: progress.buildUsers, commit: progress.commit }
-}

@@ -5,21 +5,19 @@ import { nullIfDamaged } from '../errors.ts'
 import { filesInSnapshots } from '../iceberg/garbage.ts'
 import { LATE_WRITE_MS } from '../lake/checks.ts'
 import type { Commit } from '../lake/commit.ts'
-import { filesNamedIn, listCommits, readCommit, sequenceIn } from '../lake/commit.ts'
-import type { Erasure } from '../lake/erased-users.ts'
+import { filesNamedIn, listCommits, readCommit, sequenceIn } from '../lake/commits.ts'
 import { listRevisionIn } from '../lake/erased-users.ts'
 import { isImmutableKey } from '../lake/files.ts'
-import type { Head } from '../lake/head.ts'
-import { cleanedBefore, updateHead } from '../lake/head.ts'
+import type { Erasure, Head } from '../lake/head.ts'
+import { cleanedBefore, ICEBERG, mustClear } from '../lake/head.ts'
 import { instantIn } from '../lake/ids.ts'
 import { listWaiting, oldestReceipt } from '../lake/inbox.ts'
-import { leaseOf } from '../lake/lease.ts'
+import { updateAsHolder } from '../lake/lease.ts'
 import { listWork } from '../lake/work.ts'
-import type { Pipeline } from '../run/pipeline.ts'
-import type { HeldHead, Run } from '../run/run.ts'
-import { holdLease } from '../run/run.ts'
 import type { ObjectInfo, Store } from '../storage/store.ts'
-import { ICEBERG, mustClear } from './erase/progress.ts'
+import type { Pipeline } from './pipeline.ts'
+import type { HeldHead, Run } from './run.ts'
+import { holdLease } from './run.ts'
 
 // Deleting the files that no kept commit names. Retention and erasure differ only in the commits that they keep,
 // and in the files that they may touch. After an erasure this is called a sweep.
@@ -77,7 +75,7 @@ export async function deleteExpired(pipeline: Pipeline, run: Run): Promise<numbe
   // From here on no plan takes a receipt from before the cutoff. So an old file that no commit names now
   // never will be named, and deleting it is safe however long this run stalls.
   const begun = { cutoff: Math.max(cutoff, cleanedBefore(held, now)), reached: held.cleanUp.reached ?? '' }
-  const head = await record(lake, run, () => ({ cleanUp: begun }))
+  const head = await updateAsHolder(lake, run.id, () => ({ cleanUp: begun }))
   const policy = {
     keptCommits: commitsSince(lake, head, cutoff),
     // Staged files go by their receipt's id, as a plan does, whatever the store's own clock says.
@@ -86,7 +84,7 @@ export async function deleteExpired(pipeline: Pipeline, run: Run): Promise<numbe
     isExact: false,
   }
   const { deleted, reached } = await collector(pipeline, run, head, policy)(begun.reached)
-  await record(lake, run, () => ({ cleanUp: { cutoff: begun.cutoff, reached } }))
+  await updateAsHolder(lake, run.id, () => ({ cleanUp: { cutoff: begun.cutoff, reached } }))
   return deleted
 }
 
@@ -105,7 +103,7 @@ async function sweepErased(
   if (mustClear(held, ICEBERG) || (await listWaiting(lake)).some(isFromBefore))
     return { deleted: 0, isUnfinished: false }
   const note = (progress: Partial<Erasure>): Promise<Head> =>
-    record(lake, run, ({ erasure }) => ({ erasure: { ...(erasure as Erasure), ...progress } }))
+    updateAsHolder(lake, run.id, ({ erasure }) => ({ erasure: { ...(erasure as Erasure), ...progress } }))
   const head = await note({ oldestUsableList: revision })
 
   const policy = { keptCommits: commitsWithout(lake, head, revision), mayDelete: isFromBefore, isExact: true }
@@ -203,12 +201,4 @@ async function* commitsWithout(lake: Store, head: Head, revision: number): Async
     yield key
     key = commit.parent ?? null
   }
-}
-
-function record(lake: Store, run: Run, change: (head: Head) => Partial<Head>): Promise<Head> {
-  return updateHead(lake, (head) => {
-    leaseOf(head, run.id)
-    const changes = change(head)
-    return JSON.stringify({ ...head, ...changes }) === JSON.stringify(head) ? null : changes
-  })
 }

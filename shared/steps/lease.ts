@@ -4,8 +4,8 @@ import { TableFolder } from '../iceberg/folder.ts'
 import { commitShownBy } from '../iceberg/update.ts'
 import type { Backlog } from '../lake/backlog.ts'
 import { findBacklog } from '../lake/backlog.ts'
-import { listCommits, readCommit, sequenceIn } from '../lake/commit.ts'
-import { retentionOfFormat1 } from '../lake/format.ts'
+import { listCommits, readCommit, sequenceIn } from '../lake/commits.ts'
+import { retentionOfFormat1 } from '../lake/earlier-formats.ts'
 import type { Head, Owner } from '../lake/head.ts'
 import { owesResync, refuseForeignFiles } from '../lake/head.ts'
 import type { Claimant } from '../lake/lease.ts'
@@ -15,12 +15,13 @@ import { describeGoingBack, lastReadableCommit, recover } from '../lake/recovery
 import type { LakeSettings, SongsLayout } from '../lake/settings.ts'
 import { changeSettings, DEFAULT_SETTINGS } from '../lake/settings.ts'
 import { isWorkOf, listWork } from '../lake/work.ts'
-import type { Pipeline } from '../run/pipeline.ts'
-import { NO_RAW } from '../run/pipeline.ts'
-import type { Actions, Run, RunRequest } from '../run/run.ts'
-import { acceptsLoss } from '../run/run.ts'
 import type { Store } from '../storage/store.ts'
 import { TABLE_NAMES } from '../tables/registry.ts'
+import { SCHEMA_REVISION } from '../tables/schemas.ts'
+import type { Pipeline } from './pipeline.ts'
+import { NO_RAW } from './pipeline.ts'
+import type { Actions, Run, RunRequest } from './run.ts'
+import { acceptsLoss } from './run.ts'
 
 // How a run begins and ends.
 
@@ -57,6 +58,8 @@ export async function startingPoint(
     problem: null,
   }
   if (head.revision === 0) await refuseForeignFiles(lake)
+  // Taking the lease shuts out every lower revision, so a release must first see that it knows the lake's tables.
+  if (head.schemaRevision !== SCHEMA_REVISION) await readCommit(lake, head.commit).catch(nullIfDamaged)
   if (problem && !acceptsLoss(request)) await refuseToGoBack(lake, sequenceIn(head.commit as string))
   return { head, problem, settings: changeSettings(await rememberedSettings(lake, head, request), request) }
 }

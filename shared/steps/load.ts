@@ -1,16 +1,18 @@
+import { isDeepStrictEqual } from 'node:util'
 import { collect, groupBy, sum } from '../collections.ts'
 import { ConflictError, nullIfDamaged, PipelineError } from '../errors.ts'
 import { changesBetween, filesNotIn, type PartitionChange, type TableFile } from '../lake/changes.ts'
-import { type Commit, EMPTY_COMMIT, readCommit, rowCounts } from '../lake/commit.ts'
-import { updateHead } from '../lake/head.ts'
-import { leaseOf } from '../lake/lease.ts'
-import type { Pipeline } from '../run/pipeline.ts'
-import { holdLease, type Run } from '../run/run.ts'
+import { type Commit, EMPTY_COMMIT, rowCounts } from '../lake/commit.ts'
+import { readCommit } from '../lake/commits.ts'
+import type { Head, Output } from '../lake/head.ts'
+import { EMBEDDED, mustClear, withOutput } from '../lake/head.ts'
+import { updateAsHolder } from '../lake/lease.ts'
 import type { Store } from '../storage/store.ts'
 import { regionsOf } from '../warehouse/regions.ts'
 import { type WarehouseTable, warehouseTablesOf } from '../warehouse/tables.ts'
 import type { Moved, Replacement, Warehouse } from '../warehouse/warehouse.ts'
-import { EMBEDDED, markCleared, mustClear } from './erase/progress.ts'
+import type { Pipeline } from './pipeline.ts'
+import { holdLease, type Run } from './run.ts'
 
 export interface Loaded {
   /** `unfinished` if the deadline came first. Readers see no change yet, and the next call goes on. */
@@ -43,7 +45,7 @@ export async function loadWarehouse(
     const isUnfinished = loaded.mode === 'unfinished'
     // Each machine has its own embedded warehouse for a lake on S3. One from before the erasure is loaded in full.
     if (!purge && head.erasure && place === EMBEDDED && loaded.mode === 'full') await warehouse.purge?.()
-    if (purge && !isUnfinished) await markCleared(pipeline, run, place)
+    if (purge && !isUnfinished) await record(pipeline.lake, run, place, { clearOf: head.erasure?.revision })
     return { loaded, isUnfinished }
   } finally {
     await warehouse.close()
@@ -70,8 +72,8 @@ export async function load(
 /** Goes by the lake's own record, since asking would wake a warehouse that bills by the minute. */
 async function hasNothingNew(pipeline: Pipeline, run: Run, { id }: Warehouse): Promise<boolean> {
   if (id === undefined) return false
-  const { commit, loaded } = await holdLease(pipeline, run)
-  return commit === null || (loaded[id] === commit && !wantsRefill(run))
+  const { commit, outputs } = await holdLease(pipeline, run)
+  return commit === null || (outputs[id]?.commit === commit && !wantsRefill(run))
 }
 
 async function attempt(pipeline: Pipeline, run: Run, warehouse: Warehouse, purge: boolean): Promise<Loaded> {
@@ -79,9 +81,9 @@ async function attempt(pipeline: Pipeline, run: Run, warehouse: Warehouse, purge
   if (resumed === 'unfinished') return UNFINISHED
   // The ledger before the head: a loader that stalls then expects a commit that is gone, and cannot go back.
   const from = await warehouse.heldCommit()
-  const { commit: to, loaded: recorded } = await holdLease(pipeline, run)
+  const { commit: to, outputs } = await holdLease(pipeline, run)
   const { id } = warehouse
-  if (to !== null && id !== undefined && !(id in recorded)) await recordLoad(pipeline.lake, run, id, null)
+  if (to !== null && id !== undefined && !(id in outputs)) await record(pipeline.lake, run, id, {})
   // A reload that was committed between two calls must not start over.
   const refill = wantsRefill(run) && !resumed
   const loaded = to === null ? UNCHANGED : await move(pipeline, warehouse, { from, to, refill })
@@ -90,7 +92,8 @@ async function attempt(pipeline: Pipeline, run: Run, warehouse: Warehouse, purge
   if (to !== null) await warehouse.tidy?.()
   if (purge) await warehouse.purge?.()
   // A load that left something out does not count, so that every run asks the warehouse until one is whole.
-  if (to !== null && id !== undefined) await recordLoad(pipeline.lake, run, id, loaded.warnings ? null : to)
+  if (to !== null && id !== undefined)
+    await record(pipeline.lake, run, id, { commit: loaded.warnings ? null : to })
   return { ...loaded, ...resumed }
 }
 
@@ -139,21 +142,23 @@ function wantsRefill({ request }: Run): boolean {
   return Boolean(request.reload || request.rebuild)
 }
 
-async function recordLoad(lake: Store, run: Run, warehouse: string, commit: string | null): Promise<void> {
-  await updateHead(lake, (head) => {
-    if (head.loaded[warehouse] === commit) return null
-    leaseOf(head, run.id)
-    return { loaded: { ...head.loaded, [warehouse]: commit } }
-  })
+function record(lake: Store, run: Run, place: string, change: Partial<Output>): Promise<Head> {
+  return updateAsHolder(lake, run.id, (head) => withOutput(head, place, change))
 }
 
 /** `null` if the warehouse holds a commit that this lake no longer has, never had, or had with other columns. */
 function changesSince(lake: Store, held: string, current: Commit): Promise<PartitionChange[] | null> {
   return readCommit(lake, held)
     .then((earlier) =>
-      earlier.builtWith === current.builtWith ? collect(changesBetween(lake, earlier, current)) : null,
+      isDeepStrictEqual(columnsOf(earlier), columnsOf(current))
+        ? collect(changesBetween(lake, earlier, current))
+        : null,
     )
     .catch(nullIfDamaged)
+}
+
+function columnsOf({ tables }: Commit): unknown {
+  return Object.values(tables).map(({ columns }) => columns)
 }
 
 async function land(

@@ -5,21 +5,23 @@ import { nullIfDamaged, PipelineError } from '../errors.ts'
 import { register } from '../iceberg/catalog.ts'
 import { rootOf, TableFolder } from '../iceberg/folder.ts'
 import { tidyTable } from '../iceberg/garbage.ts'
-import type { IcebergState, TableState } from '../iceberg/state.ts'
 import type { Update } from '../iceberg/update.ts'
 import { hasExpiredSnapshot, updateTable } from '../iceberg/update.ts'
 import { changesBetween } from '../lake/changes.ts'
 import type { Commit } from '../lake/commit.ts'
-import { EMPTY_COMMIT, readCommit } from '../lake/commit.ts'
-import { updateHead } from '../lake/head.ts'
-import { leaseOf } from '../lake/lease.ts'
-import type { Pipeline } from '../run/pipeline.ts'
-import type { HeldHead, Run } from '../run/run.ts'
-import { holdLease } from '../run/run.ts'
+import { EMPTY_COMMIT } from '../lake/commit.ts'
+import { readCommit } from '../lake/commits.ts'
+import type { Head } from '../lake/head.ts'
+import { ICEBERG, mustClear, withOutput } from '../lake/head.ts'
+import type { IcebergState, TableState } from '../lake/iceberg-state.ts'
+import { updateAsHolder } from '../lake/lease.ts'
 import type { Store } from '../storage/store.ts'
 import type { TableName } from '../tables/registry.ts'
 import { TABLE_NAMES } from '../tables/registry.ts'
-import { ICEBERG, markCleared, mustClear } from './erase/progress.ts'
+import { staleTables } from '../tables/schemas.ts'
+import type { Pipeline } from './pipeline.ts'
+import type { HeldHead, Run } from './run.ts'
+import { holdLease } from './run.ts'
 
 type Changes = NonNullable<Update['changes']>
 
@@ -55,7 +57,7 @@ export async function snapshot(pipeline: Pipeline, run: Run): Promise<{ warnings
   }
   if (!update) return { warnings: [] }
 
-  const state: IcebergState = { commit: head.commit, root, tables: {}, tidiedAt: known?.tidiedAt ?? now }
+  const state: IcebergState = { root, tables: {}, tidiedAt: known?.tidiedAt ?? now }
   const updated = await mapInParallel(listed, ({ folder, seen }) =>
     updateTable(folder, known?.tables[folder.table], seen, update),
   )
@@ -64,7 +66,7 @@ export async function snapshot(pipeline: Pipeline, run: Run): Promise<{ warnings
 
   const unregistered = catalog ? tables.filter(({ table }) => table.registered !== table.version) : []
   for (const { table } of unregistered) table.offered = table.version
-  if (unregistered.length > 0) await record(lake, run, state)
+  if (unregistered.length > 0) await record(lake, run, head, state)
 
   try {
     await mapInParallel(tables, async ({ folder, table }) => {
@@ -81,9 +83,12 @@ export async function snapshot(pipeline: Pipeline, run: Run): Promise<{ warnings
     }
   } finally {
     // Also when the catalog fails, so that the next run has only that left to do.
-    if (JSON.stringify(state) !== JSON.stringify(known)) await record(lake, run, state)
+    const isAsKnown =
+      head.outputs[ICEBERG]?.commit === head.commit && JSON.stringify(state) === JSON.stringify(known)
+    if (!isAsKnown) await record(lake, run, head, state)
   }
-  if (forget) await markCleared(pipeline, run, ICEBERG)
+  if (forget)
+    await updateAsHolder(lake, run.id, (now) => withOutput(now, ICEBERG, { clearOf: head.erasure?.revision }))
   return { warnings: [...warnings].sort() }
 }
 
@@ -99,10 +104,14 @@ async function tidyWithoutCatalog(folder: TableFolder, table: TableState, update
   update.warn("Glue still names Iceberg metadata that is now deleted. Start the stack's state machine.")
 }
 
-function isBehind({ catalog }: Pipeline, { iceberg, commit, settings }: HeldHead, now: number): boolean {
+function isBehind(
+  { catalog }: Pipeline,
+  { iceberg, outputs, commit, settings }: HeldHead,
+  now: number,
+): boolean {
   return (
-    iceberg?.commit !== commit ||
-    Object.values(iceberg.tables).some(
+    outputs[ICEBERG]?.commit !== commit ||
+    Object.values(iceberg?.tables ?? {}).some(
       (table) =>
         hasExpiredSnapshot(table, now - settings.retentionDays * DAY_MS) ||
         (catalog !== null && table.registered !== table.version),
@@ -118,12 +127,13 @@ async function planUpdate(
   { root, now, forget, warnings }: { root: string; now: number; forget: boolean; warnings: Set<string> },
 ): Promise<Update | null> {
   const { lake } = pipeline
-  const shown = head.iceberg?.root === root && !run.request.rebuild && !forget ? head.iceberg.commit : null
+  const shown =
+    head.iceberg?.root === root && !run.request.rebuild && !forget ? head.outputs[ICEBERG]?.commit : null
   const [commit, other] = await allOf(
     readCommit(lake, head.commit),
     shown && shown !== head.commit ? readCommit(lake, shown).catch(nullIfDamaged) : null,
   )
-  if (commit.builtWith !== head.schemas.builtWith) return null
+  if (staleTables(commit.tables, head.schemas).length > 0) return null
   const base = shown === head.commit ? commit : other
   let allFiles: Promise<Changes> | undefined
   return {
@@ -135,7 +145,8 @@ async function planUpdate(
     allFiles: () => (allFiles ??= changesByTable(lake, EMPTY_COMMIT, commit)),
     // The run of a commit in between may yet write to a table that is now as it was before. A new version
     // takes the number that it would use.
-    rewritesAll: base?.builtWith !== commit.builtWith || commit.sequence > base.sequence + 1,
+    rewritesAll:
+      !base || staleTables(base.tables, head.schemas).length > 0 || commit.sequence > base.sequence + 1,
     forgets: forget,
     confirmLease: () => holdLease(pipeline, run),
     warn: (warning) => warnings.add(warning),
@@ -147,14 +158,12 @@ async function changesByTable(lake: Store, before: Commit, after: Commit): Promi
 }
 
 /** An attempt at this step may overlap its own retry, so each table keeps the later of their versions. */
-async function record(lake: Store, run: Run, state: IcebergState): Promise<void> {
-  await updateHead(lake, (head) => {
+function record(lake: Store, run: Run, { commit }: Head, state: IcebergState): Promise<Head> {
+  return updateAsHolder(lake, run.id, (head) => {
     const later = Object.entries(head.iceberg?.tables ?? {}).filter(
       ([table, { version }]) => version > (state.tables[table as TableName]?.version ?? version),
     )
     const iceberg = { ...state, tables: { ...state.tables, ...Object.fromEntries(later) } }
-    if (JSON.stringify(head.iceberg) === JSON.stringify(iceberg)) return null
-    leaseOf(head, run.id)
-    return { iceberg }
+    return { iceberg, ...withOutput(head, ICEBERG, { commit }) }
   })
 }

@@ -2,12 +2,35 @@ import type { Span } from '../calendar.ts'
 import type { CatalogShard, Commit, Day, Slice } from '../lake/commit.ts'
 import type { DataFile } from '../lake/files.ts'
 import type { Compaction, EventPart, StagedPart } from '../lake/parts.ts'
-import type { UserSketch } from '../lake/user-count.ts'
 import { WorkFile } from '../lake/work.ts'
-import type { Planned } from './plan/plan.ts'
+import type { UnknownKeys } from '../raw/profile.ts'
+import type { TableName } from '../tables/registry.ts'
+import type { UserSample } from './build/users/sample.ts'
 
 // What the building steps hand on, in the order in which they write it. Each file has one writer and no
 // step changes what it read, so any step can be retried.
+
+export interface Planned extends UnknownKeys {
+  /** If not, the run goes straight on to publishing. */
+  needsCommit: boolean
+  /** Whether one call can build and commit it all. */
+  isSmall: boolean
+  /** Whether a big catalog changes. It then has this many shards, and this many batches of new records. */
+  changesShards: boolean
+  shards: number
+  newSongs: number
+  /** Whether erased users' rows may have to be taken out. */
+  erases: boolean
+  cleansUp: boolean
+  files: number
+  pruned: number
+  records: number
+  rejected: number
+  erased: number
+  /** When the oldest file that the run takes in was read, if it takes any. */
+  stagedAt?: number
+  warning?: string
+}
 
 export interface Plan {
   /** What the step answered. */
@@ -16,8 +39,10 @@ export interface Plan {
   draft: Commit
   /** The inbox keys that it accounts for. */
   receipts: string[]
-  /** For a rebuild, an upgrade or a change of columns: every table file is made anew from the staged rows. */
+  /** For a first commit, a rebuild or format 1: every table file is made anew from the staged rows. */
   rewritesAll: boolean
+  /** The tables that are new, or whose description has changed. They are built for all of history. */
+  stale: TableName[]
   /** From an earlier format, in which any day may still hold withdrawn rows. */
   upgrades: boolean
   /** Which staged events may be erased users'. */
@@ -34,6 +59,8 @@ export interface SongChanges {
   withdrawn: string[]
   /** Whether those are all the records that the catalog has. */
   withdrawsAll: boolean
+  /** Whether the tables are built from all records, and not only from those that change. */
+  isStale: boolean
   /** How many shards the catalog is to have. */
   shards: number
 }
@@ -61,6 +88,8 @@ export interface SliceTask {
   previous: Slice | null
   /** Its events have not changed, so it needs building only if it played a song that did. */
   onlyToRematch: boolean
+  /** If given, its events have not changed, and its other tables keep their files. */
+  onlyTables?: TableName[]
 }
 
 export interface SliceList {
@@ -72,7 +101,7 @@ export interface SliceList {
 export interface BuiltSlice {
   day: string
   slice: Omit<Slice, 'inputs'>
-  users: UserSketch
+  users: UserSample
   /** Staged events that lost to another, and how many of them this run brought. */
   duplicates: number
   newDuplicates: number

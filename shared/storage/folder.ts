@@ -34,7 +34,7 @@ export class FolderStore implements Store {
   readonly location: string
   readonly #privateFolder: string
   readonly #lockFile: string
-  #nextSweepAt = 0
+  #nextTidyAt = 0
 
   constructor(root: string) {
     this.location = resolve(root)
@@ -121,8 +121,8 @@ export class FolderStore implements Store {
 
   async #prepareToWrite(): Promise<void> {
     if (!existsSync(this.#privateFolder)) await Promise.all(makeFolder(this.#privateFolder).map(syncFolder))
-    if (Date.now() < this.#nextSweepAt) return
-    this.#nextSweepAt = Date.now() + ABANDONED_AFTER_MS
+    if (Date.now() < this.#nextTidyAt) return
+    this.#nextTidyAt = Date.now() + ABANDONED_AFTER_MS
     removeDrafts(this.#privateFolder, ABANDONED_AFTER_MS)
   }
 }

@@ -1,45 +1,29 @@
-import { least, stretches } from '../collections.ts'
-import type { Columns, Selection } from '../columns/columns.ts'
-import { at, numberAt, ranksOf, rowsWhere, takeValues, textAt } from '../columns/columns.ts'
+import { least } from '../collections.ts'
+import type { Selection } from '../columns/columns.ts'
+import { numberAt, takeValues, textAt } from '../columns/columns.ts'
 import { compareBytes } from '../order.ts'
-import type { StagedSongs } from './schemas.ts'
-import { SONGS } from './songs.ts'
-import { copied, copyColumns, nullable, table } from './table.ts'
+import type { StagedSongs } from './records.ts'
+import { SONG } from './records.ts'
+import { artistTable } from './table.ts'
 
-export const ARTISTS = table({
+export const ARTISTS = artistTable({
   comment: 'One row for each artist in the catalog',
-  builtBy: 'catalog',
   key: ['artist_id'],
   columns: {
-    artist_id: SONGS.columns.artist_id,
-    artist_name: copied('artist_name', nullable('text', "The name that most of the artist's songs give")),
-    artist_location: copied('artist_location', nullable('text', 'Where the artist is from')),
-    artist_latitude: copied('artist_latitude', nullable('double', 'The latitude of that place')),
-    artist_longitude: copied('artist_longitude', nullable('double', 'The longitude of that place')),
+    artist_id: SONG.artist_id,
+    artist_name: { ...SONG.artist_name, comment: "The name that most of the artist's songs give" },
+    artist_location: SONG.artist_location,
+    artist_latitude: SONG.artist_latitude,
+    artist_longitude: SONG.artist_longitude,
+  },
+  build({ songs, byArtist }) {
+    // Taken from one song, so that a place's name and its coordinates agree.
+    const rows = byArtist.map((own) => least(own, (a, b) => placeDetail(songs, b) - placeDetail(songs, a)))
+    const named = byArtist.map((own) => withUsualName(songs, own))
+    return { rows, columns: { artist_name: takeValues(songs.artist_name, named) } }
   },
   warehouse: { name: 'ARTISTS_DIM' },
 })
-
-/** Each artist's rows, in the order of the artists' ids. */
-export function groupByArtist(songs: StagedSongs): number[][] {
-  const artists = ranksOf(songs.artist_id)
-  const rows = rowsWhere(songs).sort((a, b) => at(artists, a) - at(artists, b))
-  return [...stretches(rows, (a, b) => artists[a] === artists[b])]
-}
-
-/** One row an artist, from distinct songs in the order of their ids. */
-export function buildArtists(
-  songs: StagedSongs,
-  byArtist: readonly Selection[],
-): Columns<typeof ARTISTS.columns> {
-  // Taken from one song, so that a place's name and its coordinates agree.
-  const placed = byArtist.map((rows) => least(rows, (a, b) => placeDetail(songs, b) - placeDetail(songs, a)))
-  const named = byArtist.map((rows) => withUsualName(songs, rows))
-  return {
-    ...copyColumns(ARTISTS.columns, songs, placed),
-    artist_name: takeValues(songs.artist_name, named),
-  }
-}
 
 function placeDetail(
   { artist_location, artist_latitude, artist_longitude }: StagedSongs,

@@ -1,7 +1,7 @@
 import type { Vector } from '../columns/columns.ts'
-import { cellAt, compareNumbers, compareTexts, textAt } from '../columns/columns.ts'
-import type { Origins } from './schemas.ts'
-import type { TableSchema } from './table.ts'
+import { at, cellAt, compareNumbers, compareTexts, ranksOf, textAt } from '../columns/columns.ts'
+import type { TableSchema } from './column.ts'
+import type { Origins, StagedEvents, StagedSongs } from './records.ts'
 
 /** A slice or the catalog keeps this many pairs of files. More would only repeat the same story. */
 const MAX_CONFLICTS = 100
@@ -30,7 +30,7 @@ export interface Ranking {
   isNew(row: number): boolean
 }
 
-export function rankOrigins(
+function rankOrigins(
   { source, position }: Origins,
   newSources: ReadonlySet<string>,
 ): Omit<Ranking, 'compareIdentities'> {
@@ -87,4 +87,30 @@ export function findConflicts(
     if (conflict) conflict.records++
   }
   return [...conflicts.values()]
+}
+
+/** Event time, then session, then place in the session. */
+export function eventOrder({
+  ts,
+  session_id,
+  item_in_session,
+}: StagedEvents): (a: number, b: number) => number {
+  return (a, b) =>
+    at(ts, a) - at(ts, b) || compareNumbers(session_id, a, b) || compareNumbers(item_in_session, a, b)
+}
+
+/** A page view never counts as a copy of a play. */
+export function eventRanking(events: StagedEvents, newSources: ReadonlySet<string>): Ranking {
+  const { user_id, is_play } = events
+  const compareOrder = eventOrder(events)
+  return {
+    compareIdentities: (a, b) =>
+      compareOrder(a, b) || compareTexts(user_id, a, b) || compareNumbers(is_play, a, b),
+    ...rankOrigins(events, newSources),
+  }
+}
+
+export function songRanking(records: StagedSongs, newSources: ReadonlySet<string>): Ranking {
+  const ids = ranksOf(records.song_id)
+  return { compareIdentities: (a, b) => at(ids, a) - at(ids, b), ...rankOrigins(records, newSources) }
 }

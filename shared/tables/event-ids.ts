@@ -5,7 +5,7 @@ import { hash32 } from '../columns/hash.ts'
 import { compareBytes } from '../order.ts'
 import type { Ranking } from './duplicates.ts'
 import { deduplicate } from './duplicates.ts'
-import type { StagedEvents } from './schemas.ts'
+import type { StagedEvents } from './records.ts'
 
 // An id is the event's instant, followed by a slot among the events of that millisecond. Instants before the
 // year 2109 fit 42 bits, which leaves these for the slot within a positive INT64.

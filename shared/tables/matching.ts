@@ -14,23 +14,26 @@ import {
 import { hash32 } from '../columns/hash.ts'
 import { omit, pick, required } from '../columns/schema.ts'
 import { NO_ROW, TextIndex } from '../columns/text-index.ts'
-import type { SONGPLAYS } from './songplays.ts'
-import { SONGS } from './songs.ts'
+import type { StagedSongs } from './records.ts'
+import { EVENT, SONG } from './records.ts'
 
 const EXACT_WITHIN_SECONDS = 0.01
 
 /** All that matching needs to know of the catalog. */
 export const MATCH_INDEX = {
   match_key: required('text'),
-  ...pick(SONGS.columns, 'song_id', 'artist_id', 'duration'),
+  ...pick(SONG, 'song_id', 'artist_id', 'duration'),
 }
+
+/** All that it needs to know of a play. */
+export const PLAYED = pick(EVENT, 'song_title', 'artist_name', 'duration')
 
 /** The hashes of some match keys: what a slice played, or what changed in the catalog. */
 export const KEY_HASHES = { hash: required('int32') }
 
 export type Candidates = Columns<typeof MATCH_INDEX>
-type Played = Pick<Columns<typeof SONGPLAYS.columns>, 'song_title' | 'artist_name' | 'duration'>
-type Matches = Pick<Columns<typeof SONGPLAYS.columns>, 'song_id' | 'artist_id' | 'match_type'>
+type Played = Columns<typeof PLAYED>
+export type Matches = Record<'song_id' | 'artist_id' | 'match_type', Texts>
 
 export interface MatchIndex {
   songs: Candidates
@@ -46,7 +49,7 @@ function matchKey(title: string, artistName: string): string {
   return `${title}\0${artistName}`.toLowerCase().replace(ODD_SPACE, ' ')
 }
 
-export function candidatesOf(songs: Columns<typeof SONGS.columns>): Candidates {
+export function candidatesOf(songs: StagedSongs): Candidates {
   const rows = rowsWhere(songs, (row) => textAt(songs.artist_name, row) !== null)
   const keys = rows.map((row) =>
     matchKey(textAt(songs.title, row) as string, textAt(songs.artist_name, row) as string),

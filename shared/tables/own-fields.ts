@@ -1,10 +1,11 @@
 import type { ColumnType } from '../columns/schema.ts'
 import { UsageError } from '../errors.ts'
-import type { RawKind } from '../raw/folders.ts'
+import { foldKey } from '../values/text.ts'
+import type { TableSchema } from './column.ts'
+import { copied, nullable } from './column.ts'
+import type { RawKind } from './records.ts'
 import type { TableName } from './registry.ts'
-import { isDayTable, rawKindOf, TABLE_NAMES, TABLES } from './registry.ts'
-import type { TableSchema } from './table.ts'
-import { copied, nullable } from './table.ts'
+import { describeTable, isDayTable, rawKindOf, TABLE_NAMES } from './registry.ts'
 
 // A user's own fields: keys of the raw records that become columns with no change to the code.
 
@@ -51,15 +52,33 @@ export interface FieldChanges {
   dropFields?: readonly string[]
 }
 
+/** How many built-in columns each table had when own fields came. A lake may have a field named like a later one. */
+export const COLUMNS_IN_FORMAT_2: Partial<Record<TableName, number>> = {
+  songplays: 14,
+  activity: 12,
+  users: 6,
+  user_levels: 4,
+  songs: 6,
+  artists: 5,
+  time: 5,
+}
+
 /** Ids up to 1000 are left to the built-in columns. */
 export const NO_OWN_FIELDS: OwnFields = { fields: [], lastFieldId: 1000 }
 
+/** For whoever has no lake at hand. It refuses only the fields that no lake could have. */
+export function fieldsIn(changes: FieldChanges): readonly OwnField[] {
+  return changeFields(NO_OWN_FIELDS, { ...changes, dropFields: [] }, false).fields
+}
+
 /** Throws a `UsageError` that gives the remedy if a change is malformed, or does not fit what is there. */
-export function changeFields(current: OwnFields, changes: FieldChanges): OwnFields {
+export function changeFields(current: OwnFields, changes: FieldChanges, knowsLake = true): OwnFields {
   const { eventFields = [], songFields = [], dropFields = [] } = changes
+  const mayHave = (column: string): boolean =>
+    !knowsLake || current.fields.some((field) => field.column === column)
   const wanted = [
-    ...eventFields.map((text) => parseField('logs', text)),
-    ...songFields.map((text) => parseField('songs', text)),
+    ...eventFields.map((text) => parseField('logs', text, mayHave)),
+    ...songFields.map((text) => parseField('songs', text, mayHave)),
   ]
   // A field that is dropped and added as it stands has been replaced already, and would lose its archived values.
   const asWanted = current.fields.filter((standing) => wanted.some((field) => isSameField(standing, field)))
@@ -112,7 +131,7 @@ export function stagedField(name: string): { id: number; type: ColumnType } | nu
   return id ? { id: Number(id), type: COLUMN_TYPES[type as FieldType] } : null
 }
 
-function parseField(kind: RawKind, text: string): FieldSpec {
+function parseField(kind: RawKind, text: string, mayHave: (column: string) => boolean): FieldSpec {
   const [, name, key = '', type = ''] = text.match(/^(?:([^=]*)=)?(.*):([^:]*)$/s) ?? []
   if (!isUsableKey(key) || !Object.hasOwn(COLUMN_TYPES, type)) {
     throw new UsageError(
@@ -121,7 +140,7 @@ function parseField(kind: RawKind, text: string): FieldSpec {
     )
   }
   const column = name?.toLowerCase() ?? snakeCase(key)
-  const problem = nameProblem(kind, column)
+  const problem = nameProblem(kind, column, mayHave(column))
   if (problem) {
     throw new UsageError(
       `The column name ${JSON.stringify(column)} ${problem}. Choose another, as in my_column=${key}:${type}.`,
@@ -134,22 +153,29 @@ function isUsableKey(key: string): boolean {
   return key.length <= MAX_KEY_LENGTH && !/\p{Cc}/u.test(key) && key.split('.').every((part) => foldKey(part))
 }
 
-function nameProblem(kind: RawKind, column: string): string | null {
+function nameProblem(kind: RawKind, column: string, mayBeOlder = false): string | null {
   if (!PLAIN_IDENTIFIER.test(column) || column === '__proto__') {
     return 'is not a plain identifier: up to 64 ASCII letters, digits and _, with no digit first'
   }
   if (UNQUOTABLE.test(column)) return 'is not allowed in Snowflake'
   const owner = TABLE_NAMES.find(
-    (name) => TABLES[name].takesOwnFields && rawKindOf(name) === kind && namesIn(name).includes(column),
+    (name) =>
+      describeTable(name).takesOwnFields &&
+      rawKindOf(name) === kind &&
+      namesIn(name, mayBeOlder ? (COLUMNS_IN_FORMAT_2[name] ?? 0) : undefined).includes(column),
   )
   return owner ? `is taken in ${owner}` : null
 }
 
 /** In the lake, in its partitions' paths and in the warehouse. */
-function namesIn(name: TableName): string[] {
-  const { columns, warehouse } = TABLES[name]
+function namesIn(name: TableName, width?: number): string[] {
+  const { columns, warehouse } = describeTable(name)
   const inWarehouse = Object.keys(warehouse.firstColumns ?? {}).map((column) => column.toLowerCase())
-  return [...Object.keys(columns), ...(isDayTable(name) ? ['year', 'month'] : []), ...inWarehouse]
+  return [
+    ...Object.keys(columns).slice(0, width),
+    ...(isDayTable(name) ? ['year', 'month'] : []),
+    ...inWarehouse,
+  ]
 }
 
 function snakeCase(key: string): string {
@@ -166,7 +192,7 @@ function withoutColumns(fields: readonly OwnField[], names: readonly string[]): 
   const builtIn = columns.find(
     (column) =>
       !fields.some((field) => field.column === column) &&
-      TABLE_NAMES.some((table) => namesIn(table).includes(column)),
+      TABLE_NAMES.some((table) => namesIn(table, COLUMNS_IN_FORMAT_2[table] ?? 0).includes(column)),
   )
   if (builtIn) throw new UsageError(`${builtIn} is a built-in column. Only own fields can be dropped.`)
   return fields.filter(({ column }) => !columns.includes(column))
@@ -184,9 +210,4 @@ function refuseChange(standing: OwnField, wanted: FieldSpec): void {
       `${describeField(wanted)}. Give the new field another column name, or drop the old one with ` +
       `--drop-field ${standing.column}.`,
   )
-}
-
-/** `userId`, `user_id` and `USER ID` are one key. */
-export function foldKey(key: string): string {
-  return key.toLowerCase().replace(/[\s_-]/g, '')
 }

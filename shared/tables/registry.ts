@@ -1,67 +1,58 @@
-import type { Columns } from '../columns/columns.ts'
-import type { RowOf } from '../columns/schema.ts'
-import type { RawKind } from '../raw/folders.ts'
-import { ACTIVITY } from './activity.ts'
-import { ARTISTS } from './artists.ts'
-import { SONGPLAYS } from './songplays.ts'
-import { SONGS } from './songs.ts'
-import type { Table } from './table.ts'
-import { TIME } from './time.ts'
-import { USER_LEVELS, USERS } from './users.ts'
+import { TABLES } from './all.ts'
+import type { RawKind } from './records.ts'
+import type { Kind, Table } from './table.ts'
 
-/** Every table of the lake. Whatever has to be done for each table is done by going through these. */
-export const TABLES = {
-  songplays: SONGPLAYS,
-  activity: ACTIVITY,
-  users: USERS,
-  user_levels: USER_LEVELS,
-  songs: SONGS,
-  artists: ARTISTS,
-  time: TIME,
-}
+// Whatever has to be done for each table is done by going through these.
 
 export type TableName = keyof typeof TABLES
 
 export const TABLE_NAMES = Object.keys(TABLES) as TableName[]
 
-export type SchemaOf<Name extends TableName> = (typeof TABLES)[Name]['columns']
-
-export type Row<Name extends TableName> = RowOf<SchemaOf<Name>>
-
-type Step = Table['builtBy']
-
-export type TableBuiltBy<By extends Step> = {
-  [Name in TableName]: (typeof TABLES)[Name]['builtBy'] extends By ? Name : never
+type TableOfKind<Wanted extends Kind> = {
+  [Name in TableName]: (typeof TABLES)[Name]['kind'] extends Wanted ? Name : never
 }[TableName]
 
-/** What a step must come up with. A table that it leaves out is a type error. */
-export type BuiltTables<By extends Step> = { [Name in TableBuiltBy<By>]: Columns<SchemaOf<Name>> }
-
-/** The tables that have a file for each slice. */
-export type DayTable = TableBuiltBy<'slices'>
+/** The tables that are built from slices, and partitioned by day. */
+export type DayTable = TableOfKind<'event' | 'day'>
 
 /** The tables that have a file for each shard, or for each shard and year. */
 export type Dimension = Exclude<TableName, DayTable>
 
-export function tablesBuiltBy<By extends Step>(...steps: By[]): TableBuiltBy<By>[] {
-  return TABLE_NAMES.filter((name) => steps.includes(TABLES[name].builtBy as By)) as TableBuiltBy<By>[]
+export function describeTable(name: TableName): Table {
+  return TABLES[name] as Table
 }
 
-export const DAY_TABLES: DayTable[] = tablesBuiltBy('slices')
-export const DIMENSIONS: Dimension[] = tablesBuiltBy('catalog', 'users')
+export function tablesOfKind<Wanted extends Kind>(...kinds: Wanted[]): TableOfKind<Wanted>[] {
+  return TABLE_NAMES.filter((name) => isOfKind(name, ...kinds)) as TableOfKind<Wanted>[]
+}
+
+export function isOfKind(name: TableName, ...kinds: Kind[]): boolean {
+  return kinds.includes(TABLES[name].kind)
+}
+
+export const DAY_TABLES: DayTable[] = tablesOfKind('event', 'day')
+export const CATALOG_TABLES: Dimension[] = tablesOfKind('song', 'artist')
+export const DIMENSIONS: Dimension[] = tablesOfKind('user', 'song', 'artist')
 
 export function isDayTable(name: TableName): name is DayTable {
-  return TABLES[name].builtBy === 'slices'
+  return isOfKind(name, 'event', 'day')
 }
 
 /** The column that decides a row's shard. */
 export function shardKeyOf(name: Dimension): string {
-  return TABLES[name].builtBy === 'catalog' ? 'artist_id' : 'user_id'
+  return isOfKind(name, 'user') ? 'user_id' : 'artist_id'
 }
 
 /** The kind of raw file that a table's rows come from. */
 export function rawKindOf(name: TableName): RawKind {
-  return TABLES[name].builtBy === 'catalog' ? 'songs' : 'logs'
+  return isOfKind(name, 'song', 'artist') ? 'songs' : 'logs'
+}
+
+export function referencesOf(name: TableName): { column: string; target: TableName }[] {
+  return Object.entries(describeTable(name).references ?? {}).map(([column, table]) => ({
+    column,
+    target: TABLE_NAMES.find((each) => TABLES[each] === table) as TableName,
+  }))
 }
 
 export function forTables<Name extends TableName, Value>(

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto'
 import { mkdtemp, readdir, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { basename, dirname, join, resolve, sep } from 'node:path'
-import { digest } from '../lake/files.ts'
+import { digest } from '../digest.ts'
 import { realPath } from '../storage/real-path.ts'
 import { isS3Url } from '../storage/store.ts'
 

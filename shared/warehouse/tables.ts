@@ -1,8 +1,16 @@
 import type { ColumnType, Schema } from '../columns/schema.ts'
+import type { TableColumn, TableSchema } from '../tables/column.ts'
 import type { OwnField } from '../tables/own-fields.ts'
-import { forTables, isDayTable, shardKeyOf, TABLE_NAMES, TABLES, type TableName } from '../tables/registry.ts'
+import {
+  describeTable,
+  forTables,
+  isDayTable,
+  shardKeyOf,
+  TABLE_NAMES,
+  type TableName,
+} from '../tables/registry.ts'
 import { schemasOf } from '../tables/schemas.ts'
-import type { Derivation, TableColumn, TableSchema } from '../tables/table.ts'
+import type { Derivation } from '../tables/table.ts'
 
 export type WarehouseType = ColumnType | 'time'
 
@@ -54,7 +62,7 @@ export function warehouseTablesOf(fields: readonly OwnField[]): Record<TableName
 export const WAREHOUSE_TABLES = warehouseTablesOf([])
 
 function warehouseTable(source: TableName, schema: TableSchema): WarehouseTable {
-  const { comment, warehouse, isSplitByYear } = TABLES[source]
+  const { comment, warehouse, kind } = describeTable(source)
   const first = Object.entries<string | readonly [string, Derivation]>(warehouse.firstColumns ?? {})
   const rest = Object.keys(schema).filter((name) => !first.some(([, from]) => from === name))
   const mapping = [...first, ...rest.map((name) => [name.toUpperCase(), name] as const)]
@@ -73,7 +81,7 @@ function warehouseTable(source: TableName, schema: TableSchema): WarehouseTable 
   })
   const copyOf = (name: string | false | undefined): WarehouseColumn | undefined =>
     columns.find((column) => column.source === name && !column.derivation)
-  const spanColumn = copyOf(isDayTable(source) ? 'start_time' : isSplitByYear && 'year')
+  const spanColumn = copyOf(isDayTable(source) ? 'start_time' : kind === 'song' && 'year')
   const shardColumn = copyOf(!isDayTable(source) && shardKeyOf(source))
   return { name: warehouse.name, comment, source, sourceSchema: schema, columns, spanColumn, shardColumn }
 }

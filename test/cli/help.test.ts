@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs'
+import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { createProgram } from '../../cli/program.ts'
@@ -29,12 +29,20 @@ test.each(COMMANDS)(
   },
 )
 
-test.each(COMMANDS)('the manual has every flag of $name', ({ name, command }) => {
-  const manual = ['commands', 'snowflake']
-    .map((page) => readFileSync(join(ROOT, `docs/${page}.md`), 'utf8'))
-    .join()
-  expect(manual).toContain(`sparkify ${name}`)
-  expect(command.options.map(({ long }) => long).filter((flag) => !manual.includes(flag))).toEqual([])
+test.each(COMMANDS)('the manual shows $name, and gives it no flag that it lacks', ({ name, command }) => {
+  const pages = [
+    'README.md',
+    ...readdirSync(join(ROOT, 'docs'), { recursive: true }).map((page) => `docs/${page}`),
+  ]
+  const manual = pages
+    .flatMap((page) => (page.endsWith('.md') ? readFileSync(join(ROOT, page), 'utf8') : []))
+    .join('\n')
+  const uses = manual.match(RegExp(`sparkify ${name}\\b[^\`\\n|#]*`, 'g')) ?? []
+  expect(uses).not.toEqual([])
+  const known = ['--help', ...command.options.map(({ long }) => long)]
+  expect(
+    uses.flatMap((use) => use.match(/(?<= )--[a-z-]+/g) ?? []).filter((flag) => !known.includes(flag)),
+  ).toEqual([])
 })
 
 test("--version prints the package's", async () => {

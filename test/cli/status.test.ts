@@ -3,8 +3,8 @@ import { hostname } from 'node:os'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { takeLease } from '../../shared/lake/lease.ts'
-import { createPipeline } from '../../shared/run/pipeline.ts'
 import { normalize } from '../../shared/steps/ingest/normalize.ts'
+import { createPipeline } from '../../shared/steps/pipeline.ts'
 import { FolderStore } from '../../shared/storage/folder.ts'
 import { BIN, run, sparkify, succeed, workspace } from '../support/cli.ts'
 import { dayOfPlays, jsonLines, song } from '../support/records.ts'
@@ -64,7 +64,7 @@ test('a report does without a damaged warehouse, and says so', async () => {
   const file = join(folder, 'report.html')
   expect(await sparkify(['report', '--out', lake, '--file', file])).toMatchObject({
     code: 0,
-    stderr: expect.stringMatching(/^warning: Reading the lake.*If it is damaged, delete it/),
+    stderr: expect.stringMatching(/^warning: Reading the lake.*which is damaged/),
   })
   expect(readFileSync(file, 'utf8')).toContain('Low Tide')
 })

@@ -6,7 +6,7 @@ import { DescribeExecutionCommand, SFNClient, StartExecutionCommand } from '@aws
 import { ChangeMessageVisibilityBatchCommand, SQSClient } from '@aws-sdk/client-sqs'
 import { mockClient } from 'aws-sdk-client-mock'
 import { expect, onTestFinished, vi } from 'vitest'
-import { DEFAULT_LIMITS } from '../../shared/run/pipeline.ts'
+import { DEFAULT_LIMITS } from '../../shared/steps/pipeline.ts'
 import { ACCOUNT, grantsIn } from '../infra/synthesize.ts'
 import { FakeGlue } from '../support/fake-glue.ts'
 import { MemoryStore } from '../support/memory-store.ts'

@@ -76,7 +76,7 @@ test('a run loads after it publishes and before it cleans up, and reports the lo
   expect(output.warehouse).toEqual({ mode: 'full', rows: sum(Object.values(output.tables), Number) })
   expect(await readHead(cloud.lake)).toMatchObject({
     commit: warehouse.commit,
-    loaded: { fake: warehouse.commit },
+    outputs: { fake: { commit: warehouse.commit } },
   })
   expect(warehouse.closings).toBe(1)
 

@@ -1,9 +1,9 @@
 import { expect, test, vi } from 'vitest'
-import { buildSongplays } from '../../shared/tables/songplays.ts'
+import { sliceRowsOf } from '../../shared/tables/build.ts'
 import { DAY, NOV_1, play } from '../support/records.ts'
 import { built } from '../support/scenario.ts'
 
-vi.mock('../../shared/tables/songplays.ts', { spy: true })
+vi.mock('../../shared/tables/build.ts', { spy: true })
 
 test('a slice holds the texts of its own events only, though every raw file spans the whole day', async () => {
   const logOfServer = (server) =>
@@ -13,7 +13,7 @@ test('a slice holds the texts of its own events only, though every raw file span
   const files = { 'log_data/a.json': logOfServer(0), 'log_data/b.json': logOfServer(1) }
   const scenario = await built(files, { warehouse: false, limits: { batchFiles: 1, sliceRows: 32 } })
 
-  const titles = vi.mocked(buildSongplays).mock.calls.map(([, events]) => events.song_title)
+  const titles = vi.mocked(sliceRowsOf).mock.calls.map(([, events]) => events.song_title)
   expect(titles.map(({ codes, values }) => [codes.length, values.length - 1])).toEqual(
     Array(4).fill([32, 16]),
   )

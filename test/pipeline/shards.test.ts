@@ -3,8 +3,7 @@ import { expect, test } from 'vitest'
 import { collect } from '../../shared/collections.ts'
 import { AuditError } from '../../shared/errors.ts'
 import { addErasedUsers } from '../../shared/lake/erased-users.ts'
-import { currentCommit } from '../../shared/lake/head.ts'
-import { estimateUsers, joinSketches, sketchOf } from '../../shared/lake/user-count.ts'
+import { estimateUsers, joinUsers, sampleOf } from '../../shared/steps/build/users/sample.ts'
 import { CANDIDATE } from '../../shared/steps/work-files.ts'
 import { DAY, NOV_1, play, song } from '../support/records.ts'
 import { built, Scenario } from '../support/scenario.ts'
@@ -128,8 +127,6 @@ test('an erased user leaves every shard and rollup', async () => {
   scenario.files.delete('log_data/leaver.json')
   await scenario.run()
   await scenario.verify()
-  const stayers = sketchOf(range(0, 30).map(String))
-  expect(joinSketches((await currentCommit(scenario.lake)).users.sketch, stayers)).toBe(stayers)
   for await (const { key } of scenario.lake.list('')) {
     expect(Buffer.from((await scenario.lake.get(key)).bytes).includes('Quilliam'), key).toBe(false)
   }
@@ -180,8 +177,24 @@ test.for([0, 1, 100, 10_000, 1_000_000])(
   '%i users are counted to within a fifth, however they are split',
   (users) => {
     const ids = range(0, users).map(String)
-    const sketch = joinSketches(sketchOf(ids.slice(0, 0.7 * users)), sketchOf(ids.slice(0.3 * users)))
-    expect(sketch).toBe(sketchOf([null, ...ids]))
-    expect(Math.abs(estimateUsers(sketch) - users)).toBeLessThanOrEqual(users / 5)
+    const sample = joinUsers(
+      sampleOf([null, ...ids.slice(0, 0.7 * users)]),
+      sampleOf([null, ...ids.slice(0.3 * users)]),
+    )
+    expect(sample).toEqual(sampleOf([null, ...ids]))
+    expect(Math.abs(estimateUsers(sample) - users)).toBeLessThanOrEqual(users / 5)
   },
 )
+
+test("a shard finds its pieces with one listing, and reads no other shard's", async () => {
+  const logs = range(0, 20).map((day) => [`log_data/${day}.json`, playsOf(range(0, 40), day)])
+  const { lake } = await built(Object.fromEntries(logs), {
+    limits: { ...limits, sliceRows: 40 },
+    warehouse: false,
+  })
+  const calls = (wanted) =>
+    lake.calls.filter(({ method, key }) => method === wanted && String(key).includes('users-pieces'))
+  expect(calls('list')).toHaveLength(4)
+  expect(calls('get')).toHaveLength(calls('put').length)
+  expect(calls('put')).toHaveLength(4 * 20)
+})

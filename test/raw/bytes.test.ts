@@ -1,6 +1,6 @@
 import { constants, gzipSync } from 'node:zlib'
 import { describe, expect, it } from 'vitest'
-import { MAX_BATCH_ITEMS } from '../../shared/raw/read.ts'
+import { MAX_PORTION_ITEMS } from '../../shared/raw/read.ts'
 import {
   chunked,
   collect,
@@ -151,7 +151,7 @@ describe('limits', () => {
     expect(batches.flatMap((batch) => batch.rejections.map((rejection) => rejection.line - 1))).toEqual(
       range(20_000),
     )
-    expect(Math.max(...batches.map((batch) => batch.rejections.length))).toBe(MAX_BATCH_ITEMS)
+    expect(Math.max(...batches.map((batch) => batch.rejections.length))).toBe(MAX_PORTION_ITEMS)
     expect(batches.reduce((sum, batch) => sum + batch.bytes, 0)).toBe(file.length)
   })
 })

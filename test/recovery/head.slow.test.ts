@@ -1,7 +1,7 @@
 import { readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { readCommit, writeCommit } from '../../shared/lake/commit.ts'
+import { readCommit, writeCommit } from '../../shared/lake/commits.ts'
 import { addErasedUsers } from '../../shared/lake/erased-users.ts'
 import { currentCommit, readHead, updateHead } from '../../shared/lake/head.ts'
 import { openFixture } from '../compatibility/fixture.ts'
@@ -133,7 +133,7 @@ test('a damaged commit beside a readable one of its number is not passed over', 
 
 test('a restored head still knows the warehouses that an erasure must reach', async () => {
   const scenario = await built(FILES, { warehouse: false })
-  await updateHead(scenario.lake, ({ commit }) => ({ loaded: { 'snowflake:acme': commit } }))
+  await updateHead(scenario.lake, ({ commit }) => ({ outputs: { 'snowflake:acme': { commit, clearOf: 0 } } }))
   await loadAndArchive(scenario, 2)
   await scenario.lake.delete(['head.json'])
   await addErasedUsers(scenario.lake, ['2'])

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { contains } from '../../shared/calendar.ts'
 import { ConflictError } from '../../shared/errors.ts'
-import { TABLES } from '../../shared/tables/registry.ts'
+import { TABLES } from '../../shared/tables/all.ts'
 import type { Advance, Moved, Warehouse } from '../../shared/warehouse/warehouse.ts'
 import { mapValues } from '../support/model.ts'
 import { type Request, send, serviceError } from './network.ts'

@@ -1,6 +1,6 @@
 import { Random } from '../../cli/generate/random.ts'
 import { idPrefixAt } from '../../shared/lake/ids.ts'
-import { createPipeline, DEFAULT_LIMITS, type Limits } from '../../shared/run/pipeline.ts'
+import { createPipeline, DEFAULT_LIMITS, type Limits } from '../../shared/steps/pipeline.ts'
 import { MemoryStore } from '../support/memory-store.ts'
 import { Cloud } from './cloud.ts'
 import { type Fault, Faults } from './faults.ts'

@@ -1,6 +1,7 @@
 import { createPublicKey } from 'node:crypto'
 import { readdirSync } from 'node:fs'
 import { expect, onTestFinished, test } from 'vitest'
+import { warehousesOf } from '../../shared/lake/head.ts'
 import { VIEWS } from '../../shared/warehouse/views.ts'
 import { dayOfPlays } from '../support/records.ts'
 import { startS3Server } from '../support/s3-server.ts'
@@ -146,5 +147,5 @@ test('with Snowflake down, the run fails with the cause and the remedy, and the 
   })
   const head = await (await fetch(`${s3.endpoint}/lake/head.json`)).json()
   expect(head).toMatchObject({ commit: expect.any(String), superseded: [], lease: null })
-  expect(head.loaded).toEqual({})
+  expect(warehousesOf(head)).toEqual([])
 })

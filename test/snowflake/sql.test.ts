@@ -1,20 +1,20 @@
 import { expect, test } from 'vitest'
-import { batchesOf } from '../../shared/warehouse/snowflake/landing.ts'
+import { copyGroupsOf } from '../../shared/warehouse/snowflake/landing.ts'
 import { identifier, literal, withValues } from '../../shared/warehouse/snowflake/sql.ts'
 
 const files = (...rows) => rows.map((count, i) => ({ key: `data/${i}`, rows: count }))
 const sizes = (batches) => batches.map((batch) => batch.length)
 
 test('a COPY takes at most 1,000 files', () => {
-  expect(sizes(batchesOf(files(...Array(2500).fill(1))))).toEqual([1000, 1000, 500])
+  expect(sizes(copyGroupsOf(files(...Array(2500).fill(1))))).toEqual([1000, 1000, 500])
 })
 
 test('a COPY takes at most 20 million rows, unless one file has more', () => {
-  expect(sizes(batchesOf(files(15e6, 5e6, 1, 30e6, 1, 1)))).toEqual([2, 1, 1, 2])
+  expect(sizes(copyGroupsOf(files(15e6, 5e6, 1, 30e6, 1, 1)))).toEqual([2, 1, 1, 2])
 })
 
 test('files without rows need no COPY', () => {
-  expect(batchesOf(files(0, 0))).toEqual([])
+  expect(copyGroupsOf(files(0, 0))).toEqual([])
 })
 
 test('quotes and backslashes stay inside a name or a text', () => {

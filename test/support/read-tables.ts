@@ -13,6 +13,7 @@ export async function readTables(lake) {
     const file = new Uint8Array((await lake.get(key)).bytes).buffer
     for (const row of await parquetReadObjects({ file })) {
       for (const name of Object.keys(partition)) if (name in row) throw new Error(`${key} also holds ${name}`)
+      tables[table] ??= []
       tables[table].push({
         ...mapValues(row, (v) => (v instanceof Date ? v.getTime() : plain(v))),
         ...partition,

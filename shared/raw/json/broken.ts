@@ -1,9 +1,17 @@
-import type { Rejection } from '../read.ts'
-import { excerpt, quote } from '../text.ts'
+import { excerpt, quote } from '../../values/text.ts'
 import { decode } from './encoding.ts'
 import type { Limits } from './limits.ts'
 import { type Scan, scanObject } from './parse.ts'
 import { LOOK_BEHIND, matchEnd, type Window } from './window.ts'
+
+export interface Rejection {
+  /** Where the record starts, from 1. */
+  line: number
+  /** The field and the cause, in words that let a person fix the record. */
+  reason: string
+  /** The record as it stood in the file, cut short if it is long. */
+  text: string
+}
 
 // What happens when a record is broken: the reader finds where the next one starts, and rejects all in between.
 

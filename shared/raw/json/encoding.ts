@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer'
-import { WINDOWS_1252 } from '../garbled.ts'
-import { isAsciiText } from '../text.ts'
+import { WINDOWS_1252 } from '../../values/garbled.ts'
+import { isAsciiText } from '../../values/text.ts'
 
 const SEQUENCE_OR_BYTE =
   /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\x80-\xff]/g

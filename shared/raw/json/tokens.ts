@@ -1,4 +1,4 @@
-import { EXACT_DIGITS } from '../values.ts'
+import { EXACT_DIGITS } from '../../values/convert.ts'
 import { parseSimpleValue } from './parse.ts'
 
 // A run of bytes that is a simple value is called a token. Reading one mostly waits for memory, so all that is

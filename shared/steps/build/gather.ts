@@ -1,5 +1,7 @@
 import { overlap } from '../../calendar.ts'
 import { groupBy, sum } from '../../collections.ts'
+import type { AnyColumns } from '../../columns/columns.ts'
+import { concatRows } from '../../columns/columns.ts'
 import { allOf } from '../../concurrency.ts'
 import { joinFindings, listFindings } from '../../findings.ts'
 import type { Rejects, SliceCounts } from '../../lake/commit.ts'
@@ -10,18 +12,23 @@ import {
   type Day,
   daysOf,
   EMPTY_COMMIT,
+  filesOfDay,
   rejectsOf,
   type Slice,
 } from '../../lake/commit.ts'
+import { readColumns } from '../../lake/files.ts'
 import { adjustConflicts } from '../../lake/findings.ts'
 import type { Difference, PagedMap } from '../../lake/paged-map.ts'
 import { afterCompaction, digestOfParts, spanOfPart } from '../../lake/parts.ts'
-import { joinSketches } from '../../lake/user-count.ts'
-import { DAY_TABLES, forTables } from '../../tables/registry.ts'
+import { combine } from '../../tables/build.ts'
+import type { DayTable } from '../../tables/registry.ts'
+import { DAY_TABLES, forTables, tablesOfKind } from '../../tables/registry.ts'
 import type { ErasedRecords } from '../erase/rows.ts'
 import { countErased } from '../erase/rows.ts'
 import { BUILT_CATALOG, BUILT_SLICES, type BuiltSlice, SLICE_LIST } from '../work-files.ts'
 import type { PlannedBuild } from './build.ts'
+import type { UserSample } from './users/sample.ts'
+import { joinUsers } from './users/sample.ts'
 
 export interface Counted {
   /** How many slices were built. */
@@ -39,6 +46,8 @@ interface Gathering {
   changes: Difference<Day>[]
   /** Of slices. */
   batches: number
+  /** Of the slices that were built. */
+  users: UserSample
   counted: Counted
 }
 
@@ -54,7 +63,7 @@ export async function gather(build: PlannedBuild): Promise<Gathering> {
   const built = (await BUILT_SLICES.readBatches(lake, run.id, list.batches)).flat()
 
   const stored = daysOf(lake, draft)
-  const changes = await changedDays(stored, list.days, built)
+  const changes = await changedDays(build, stored, list.days, built)
   // A rebuild counts afresh, since what the running totals came from may be lost.
   const counted = run.request.rebuild ? EMPTY_COMMIT : draft
   const replaced = changes.flatMap((change) => change.before?.slices ?? [])
@@ -70,22 +79,21 @@ export async function gather(build: PlannedBuild): Promise<Gathering> {
   const rejects = new Map<string, Rejects | null>()
   for (const slice of replaced) if (slice.rejects) rejects.set(slice.name, null)
   for (const slice of after) if (slice.rejects) rejects.set(slice.name, slice.rejects)
-  // An erased user may have left a mark. The table's own count then stands in for the users so far.
-  const known = plan.erases ? '' : previous.users.sketch
   const next: Commit = {
     ...draft,
     ...recounted,
     catalog,
-    users: {
-      ...previous.users,
-      sketch: built.map(({ users }) => users).reduce(joinSketches, known),
-    },
+    users: previous.users,
     dimensions: { ...draft.dimensions, ...dimensions },
     days: await stored.update(days, { ...target, name: 'days' }),
     conflicts: await conflictsOf(lake, counted).update(conflicts.changes, { ...target, name: 'conflicts' }),
     rejects: await rejectsOf(lake, draft).update(rejects, { ...target, name: 'rejects' }),
     sliceTotals: adjustTotals(counted.sliceTotals, before.map(countsOf), after.map(countsOf)),
-    dayRows: adjustTotals(counted.dayRows, before.map(rowsOf), after.map(rowsOf)),
+    dayRows: adjustTotals(
+      counted.dayRows,
+      run.request.rebuild ? [] : changes.map((day) => rowsOf(day.name, day.before)),
+      changes.map((day) => rowsOf(day.name, day.after)),
+    ),
     changes: { ...draft.changes, ...joinFindings([draft.changes, listFindings(conflicts.raised)]) },
   }
   const duplicates = newDuplicates + sum(built, (slice) => slice.newDuplicates)
@@ -94,6 +102,7 @@ export async function gather(build: PlannedBuild): Promise<Gathering> {
     next,
     changes,
     batches: list.batches,
+    users: built.map(({ users }) => users).reduce(joinUsers, []),
     counted: { slices: built.length, duplicates, rejected, erased },
   }
 }
@@ -102,11 +111,33 @@ function countsOf(slice: Slice): SliceCounts {
   return slice.counts
 }
 
-function rowsOf(slice: Slice): Commit['dayRows'] {
-  return forTables(DAY_TABLES, (table) => slice[table]?.rows ?? 0)
+function rowsOf(name: string, day: Day | undefined): Commit['dayRows'] {
+  return forTables(DAY_TABLES, (table) => sum(filesOfDay(name, day, table), (file) => file.rows))
+}
+
+/** The tables that have a row for each day and key. A day of one slice needs no other file than that slice's. */
+async function combineSlices(
+  { lake, schemas, writer }: PlannedBuild,
+  name: string,
+  slices: readonly Slice[],
+  before?: Day,
+): Promise<Day['combined']> {
+  const combined: Day['combined'] = {}
+  for (const table of tablesOfKind('day') as DayTable[]) {
+    const schema = schemas.tables[table]
+    const files = slices.flatMap((slice) => slice[table] ?? [])
+    combined[table] = files[0]
+    if (files.length < 2) continue
+    let rows: AnyColumns = await readColumns(lake, schema, null)
+    for (const file of files)
+      rows = combine(table, schema, concatRows(schema, [rows, await readColumns(lake, schema, file)]))
+    combined[table] = await writer.table(`${table}-${name}`, schema, rows, before?.combined?.[table])
+  }
+  return Object.keys(combined).length > 0 ? combined : undefined
 }
 
 async function changedDays(
+  build: PlannedBuild,
   stored: PagedMap<Day>,
   listed: Record<string, Day>,
   built: readonly BuiltSlice[],
@@ -126,7 +157,8 @@ async function changedDays(
       ...slice,
       inputs: digestOfParts(parts.filter((part) => overlap(slice.span, spanOfPart(part)))),
     })).sort((a, b) => a.span.start - b.span.start)
-    changes.push({ name, before, after: parts.length > 0 ? { parts, slices: inOrder } : undefined })
+    const combined = await combineSlices(build, name, inOrder, build.plan.rewritesAll ? undefined : before)
+    changes.push({ name, before, after: parts.length > 0 ? { parts, slices: inOrder, combined } : undefined })
   }
   return changes
 }

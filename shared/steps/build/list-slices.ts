@@ -1,8 +1,9 @@
 import { type Day, daysOf, daysWithChanges, type Slice } from '../../lake/commit.ts'
 import { awaitsRewriting, digestOfParts } from '../../lake/parts.ts'
 import { BatchWriter } from '../../lake/work.ts'
-import type { Actions } from '../../run/run.ts'
+import { rawKindOf } from '../../tables/registry.ts'
 import { scrubbedParts, withScrubbedParts } from '../erase/rows.ts'
+import type { Actions } from '../run.ts'
 import { type BuiltCatalog, SLICE_LIST, SLICE_TASKS } from '../work-files.ts'
 import type { PlannedBuild } from './build.ts'
 import { cutDay } from './cut-day.ts'
@@ -18,11 +19,12 @@ export async function listSlices(build: PlannedBuild, { changedKeys }: BuiltCata
   const { draft, rewritesAll } = plan
   const changes = await withScrubbedParts(daysOf(lake, draft), plan.events, await scrubbedParts(build))
   const mustRematch = changedKeys.length > 0
+  const stale = plan.stale.filter((table) => rawKindOf(table) === 'logs')
   const newParts = new Set(changes.newParts)
 
   const tasks = new BatchWriter(lake, run.id, SLICE_TASKS)
   const days: Record<string, Day> = {}
-  const range = mustRematch || rewritesAll || plan.upgrades ? {} : run.request.days
+  const range = mustRematch || rewritesAll || stale.length > 0 || plan.upgrades ? {} : run.request.days
   for await (const [day, { parts, slices }] of daysWithChanges(lake, draft, changes.days, range)) {
     const valid: Slice[] = []
     for (const { estimatedRows, ...cut } of cutDay(day, parts, limits.sliceRows)) {
@@ -34,10 +36,17 @@ export async function listSlices(build: PlannedBuild, { changedKeys }: BuiltCata
         previous?.inputs === digestOfParts(cut.parts) &&
         !cut.parts.some((part) => awaitsRewriting(part, cut.span))
       if (isValid) valid.push(previous)
-      if (isValid && !(mustRematch && previous.playedKeys)) continue
+      if (isValid && stale.length === 0 && !(mustRematch && previous.playedKeys)) continue
       const ownParts = cut.parts.map((part) => ({ ...part, isNew: newParts.has(part.key) }))
       await tasks.add(
-        { ...cut, day, parts: ownParts, previous, onlyToRematch: isValid },
+        {
+          ...cut,
+          day,
+          parts: ownParts,
+          previous,
+          onlyToRematch: isValid && stale.length === 0,
+          onlyTables: isValid && !mustRematch ? stale : undefined,
+        },
         Math.max(1 / MAX_SLICES_PER_BATCH, estimatedRows / limits.batchRows),
       )
     }

@@ -6,28 +6,45 @@ import { mapInParallel } from '../../concurrency.ts'
 import type { DataFile } from '../../lake/files.ts'
 import type { Shard } from '../../lake/shards.ts'
 import { shardsOfRows } from '../../lake/shards.ts'
-import { workWriter } from '../../lake/work.ts'
+import { listWork, workWriter } from '../../lake/work.ts'
 import type { Build } from './build.ts'
 
 // Rows reach their shards in two fan-outs. Each batch of the first cuts some rows into pieces, and each of the
 // second reads its own shard's pieces. So every row is read twice, however many shards there are.
 
-/** Work files, by the index of the shard that they are for. A shard that gets no rows has none. */
-export type Pieces = Record<number, DataFile>
+type PieceKind = 'records' | 'news' | 'users'
 
 export async function writePieces<S extends Schema>(
   { lake, run }: Build,
+  { kind, batch }: { kind: PieceKind; batch: number },
   schema: S,
   rows: Columns<S>,
   { by, count }: { by: Texts; count: number },
-): Promise<Pieces> {
+): Promise<void> {
   const shards = shardsOfRows(by, count)
-  const writer = workWriter(lake, run.id)
-  const pieces = await mapInParallel(
+  await mapInParallel(
     groupBy(rowsWhere(rows), (row) => at(shards, row)),
-    async ([index, own]) => [index, await writer.columns('piece', schema, takeRows(schema, rows, own))],
+    ([index, own]) =>
+      workWriter(lake, run.id, `${kind}-pieces/${index}`).columns(
+        `${batch}-${own.length}`,
+        schema,
+        takeRows(schema, rows, own),
+      ),
   )
-  return Object.fromEntries(pieces)
+}
+
+/** One shard's pieces, by the batch that wrote each. A listing finds a thousand of them in one request. */
+export async function listPieces(
+  { lake, run }: Build,
+  kind: PieceKind,
+  index: number,
+): Promise<Map<number, DataFile>> {
+  const keys = await listWork(lake, `${run.id}/${kind}-pieces/${index}/`)
+  const pieces = keys.map((key): [number, DataFile] => {
+    const [, batch, rows] = key.match(/(\d+)-(\d+)\.[^/]*$/) ?? []
+    return [Number(batch), { key, rows: Number(rows) }]
+  })
+  return new Map(pieces.sort(([a], [b]) => a - b))
 }
 
 /** For a file that was written when there were `from` shards: only the rows of this one. */

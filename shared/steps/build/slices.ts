@@ -27,24 +27,22 @@ import {
   writeEventPart,
 } from '../../lake/parts.ts'
 import { KEPT_REJECTIONS_PER_FILE, writeRejections } from '../../lake/rejects.ts'
-import { sketchOf } from '../../lake/user-count.ts'
-import type { BatchResult } from '../../run/batches.ts'
-import type { Pipeline } from '../../run/pipeline.ts'
-import { dataWriter, holdLease, type Run } from '../../run/run.ts'
 import type { Store } from '../../storage/store.ts'
-import { buildActivity } from '../../tables/activity.ts'
-import { deduplicate, findConflicts } from '../../tables/duplicates.ts'
+import { buildTable, sliceRowsOf } from '../../tables/build.ts'
+import { deduplicate, eventOrder, eventRanking, findConflicts } from '../../tables/duplicates.ts'
 import { TOO_MANY_AT_ONCE, withoutCrowds } from '../../tables/event-ids.ts'
-import { eventOrder, eventRanking } from '../../tables/events.ts'
 import { KEY_HASHES, keyHashes, keysPlayed, type MatchIndex } from '../../tables/matching.ts'
-import type { BuiltTables, DayTable } from '../../tables/registry.ts'
+import type { EventSchema, StagedEvents } from '../../tables/records.ts'
+import type { DayTable } from '../../tables/registry.ts'
 import { DAY_TABLES } from '../../tables/registry.ts'
-import type { EventSchema, Schemas, StagedEvents } from '../../tables/schemas.ts'
-import { buildSongplays } from '../../tables/songplays.ts'
-import { buildTime } from '../../tables/time.ts'
-import { summarizeUsers, USER_SUMMARY } from '../../tables/users.ts'
+import type { Schemas } from '../../tables/schemas.ts'
+import { summarizeUsers, USER_SUMMARY } from '../../tables/user-summary.ts'
+import type { BatchResult } from '../batches.ts'
+import type { Pipeline } from '../pipeline.ts'
+import { dataWriter, holdLease, type Run } from '../run.ts'
 import { BUILT_CATALOG, BUILT_SLICES, type BuiltSlice, SLICE_TASKS, type SliceTask } from '../work-files.ts'
 import { loadChangedKeys, loadMatchIndex } from './lookups.ts'
+import { sampleOf } from './users/sample.ts'
 
 /** A part that is being read holds all of its rows, even those outside the slice. */
 const PARTS_IN_FLIGHT = 4
@@ -187,7 +185,7 @@ function eventsOf(schema: EventSchema, parts: readonly LivePart[]): StagedEvents
 
 async function writeSliceFiles(
   { writer, schemas, index }: Tools,
-  { day, name, parts, previous }: SliceTask,
+  { day, name, parts, previous, onlyTables }: SliceTask,
   events: StagedEvents,
 ): Promise<
   { files: Omit<Slice, 'name' | 'span' | 'inputs'> } & Omit<BuiltSlice, 'day' | 'slice' | 'compacted'>
@@ -201,21 +199,14 @@ async function writeSliceFiles(
   const users = summarizeUsers(events, rows)
 
   const { winners, newDuplicates, losses } = deduplicate(rows, ranking)
-  const plays = winners.filter((row) => events.is_play[row] === 1)
-  const others = winners.filter((row) => events.is_play[row] === 0)
-  const { songplays, playedKeys } = buildSongplays(schemas.tables.songplays, events, plays, index)
-  const tables: BuiltTables<'slices'> = {
-    songplays,
-    activity: buildActivity(schemas.tables.activity, events, others),
-    time: buildTime(day, songplays.start_time),
-  }
-
+  const slice = sliceRowsOf(day, events, winners, index)
   const writeTable = async (table: DayTable): Promise<[DayTable, DataFile | null]> => {
-    const own: Columns<Schema> = tables[table]
-    if (countRows(own) === 0) return [table, null]
+    if (onlyTables && !onlyTables.includes(table)) return [table, previous?.[table] ?? null]
+    const schema = schemas.tables[table]
+    const own = buildTable(table, schema, { slice })
     return [
       table,
-      await writer.table<Schema>(`${table}-${name}`, schemas.tables[table], own, previous?.[table]),
+      countRows(own) > 0 ? await writer.table(`${table}-${name}`, schema, own, previous?.[table]) : null,
     ]
   }
   const writeSummary = <S extends Schema>(
@@ -227,10 +218,10 @@ async function writeSliceFiles(
     countRows(own) > 0 ? writer.columns(`${kind}-${name}`, schema, own, old) : null
   const [files, played, userSummary] = await allOf(
     mapInParallel(DAY_TABLES, writeTable),
-    writeSummary('played-keys', KEY_HASHES, keyHashes(playedKeys), previous?.playedKeys),
+    writeSummary('played-keys', KEY_HASHES, keyHashes(slice.playedKeys), previous?.playedKeys),
     writeSummary('user-summary', USER_SUMMARY, users, previous?.userSummary),
   )
-  const matches = countTexts(songplays.match_type)
+  const matches = countTexts(slice.plays.matches.match_type)
   return {
     files: {
       ...Object.fromEntries(files),
@@ -246,7 +237,7 @@ async function writeSliceFiles(
       rejects: crowded.length > 0 ? await rejectCrowd(writer, events, crowded) : undefined,
     },
     newRejected: crowded.filter(ranking.isNew).length,
-    users: sketchOf(users.user_id.values),
+    users: sampleOf(users.user_id.values),
     duplicates: losses.length,
     newDuplicates,
   }

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import { sum } from '../../collections.ts'
 import type { Columns, Texts, Vector } from '../../columns/columns.ts'
-import { cellAt, concatRows, countRows, rowsWhere, textAt } from '../../columns/columns.ts'
+import { type AnyColumns, cellAt, concatRows, countRows, rowsWhere, textAt } from '../../columns/columns.ts'
 import { NO_ROW, TextIndex } from '../../columns/text-index.ts'
 import { allOf, mapInParallel } from '../../concurrency.ts'
 import { type Commit, filesOfShard } from '../../lake/commit.ts'
@@ -9,8 +9,15 @@ import { type DataFile, readColumns } from '../../lake/files.ts'
 import { type Shard, shardName, shardsOfRows } from '../../lake/shards.ts'
 import type { Store } from '../../storage/store.ts'
 import type { Dimension } from '../../tables/registry.ts'
-import { shardKeyOf, TABLES, tablesBuiltBy } from '../../tables/registry.ts'
-import { type AnyColumns, auditedColumns, check, fail, SONG_KEYS, unresolved } from './check.ts'
+import {
+  CATALOG_TABLES,
+  describeTable,
+  isOfKind,
+  referencesOf,
+  shardKeyOf,
+  tablesOfKind,
+} from '../../tables/registry.ts'
+import { auditedColumns, check, fail, SONG_KEYS, unresolved } from './check.ts'
 
 type SongKeys = Columns<typeof SONG_KEYS>
 
@@ -19,13 +26,13 @@ export async function auditShard(
   lake: Store,
   base: Commit,
   next: Commit,
-  builtBy: 'catalog' | 'users',
+  builtFrom: 'catalog' | 'users',
   shard: Shard,
 ): Promise<void> {
-  const tables: Dimension[] = tablesBuiltBy(builtBy)
+  const tables: Dimension[] = builtFrom === 'catalog' ? CATALOG_TABLES : tablesOfKind('user')
   const filesIn = (commit: Commit): { byTable: DataFile[][]; matchIndex: DataFile | null } => ({
     byTable: tables.map((table) => Object.values(filesOfShard(commit, table, shard))),
-    matchIndex: (builtBy === 'catalog' && commit.catalog[shard.index]?.matchIndex) || null,
+    matchIndex: (builtFrom === 'catalog' && commit.catalog[shard.index]?.matchIndex) || null,
   })
   const files = filesIn(next)
   if (shard.index >= shard.count || isDeepStrictEqual(filesIn(base), files)) return
@@ -36,8 +43,8 @@ export async function auditShard(
   )
   const stored = (table: Dimension): AnyColumns => read[tables.indexOf(table)] as AnyColumns
   for (const table of tables) {
-    for (const [name, target] of Object.entries(TABLES[table].references ?? {})) {
-      const keys = new TextIndex(stored(target)[name] as Texts)
+    for (const { column: name, target } of referencesOf(table)) {
+      const keys = new TextIndex(stored(target as Dimension)[name] as Texts)
       const { codes, values } = stored(table)[name] as Texts
       check(
         codes.every((code) => code === 0 || keys.has(values[code] as string)),
@@ -45,7 +52,8 @@ export async function auditShard(
       )
     }
   }
-  if (builtBy === 'catalog') auditMatchIndex(matchable, stored('songs') as SongKeys)
+  for (const table of tables)
+    if (isOfKind(table, 'song')) auditMatchIndex(matchable, table, stored(table) as SongKeys)
 }
 
 /** Also checks its keys. Those that are unique in a shard, and belong in it, are unique in the table. */
@@ -58,7 +66,7 @@ async function readTable(
   const schema = auditedColumns(table, [shardKeyOf(table)])
   const columns = concatRows(schema, await mapInParallel(files, (file) => readColumns(lake, schema, file)))
   const where = [table, shardName(shard)].join(' ').trim()
-  const keys = countDistinct(TABLES[table].key.map((name) => columns[name] as Vector))
+  const keys = countDistinct(describeTable(table).key.map((name) => columns[name] as Vector))
   const rows = sum(files, (file) => file.rows)
   check(keys === rows && countRows(columns) === rows, `${where} has ${keys} keys in ${rows} rows`)
   if (shard.count > 1) {
@@ -86,13 +94,13 @@ function countDistinct(key: readonly Vector[]): number {
   )
 }
 
-function auditMatchIndex(matchable: SongKeys, songs: SongKeys): void {
+function auditMatchIndex(matchable: SongKeys, table: Dimension, songs: SongKeys): void {
   const byId = new TextIndex(songs.song_id)
   for (const row of rowsWhere(matchable)) {
     const song = textAt(matchable.song_id, row) as string
     const found = byId.find(song)
     if (found === NO_ROW || textAt(songs.artist_id, found) !== textAt(matchable.artist_id, row)) {
-      fail(`song ${song} can be matched, but has no row in songs`)
+      fail(`song ${song} can be matched, but has no row in ${table}`)
     }
   }
 }

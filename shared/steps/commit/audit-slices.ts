@@ -1,7 +1,7 @@
 import { contains, type Span } from '../../calendar.ts'
 import { groupBy } from '../../collections.ts'
 import type { Columns, Numbers, Texts, Vector } from '../../columns/columns.ts'
-import { at, countRows, textAt, usedTexts } from '../../columns/columns.ts'
+import { type AnyColumns, at, countRows, textAt, usedTexts } from '../../columns/columns.ts'
 import { required, type Schema } from '../../columns/schema.ts'
 import { NO_ROW } from '../../columns/text-index.ts'
 import { allOf, mapInParallel } from '../../concurrency.ts'
@@ -9,21 +9,22 @@ import type { Commit } from '../../lake/commit.ts'
 import { type DataFile, readColumns } from '../../lake/files.ts'
 import { memoize } from '../../memoize.ts'
 import type { Store } from '../../storage/store.ts'
-import type { DayTable, SchemaOf } from '../../tables/registry.ts'
-import { DAY_TABLES, TABLES } from '../../tables/registry.ts'
+import type { DayTable, Dimension } from '../../tables/registry.ts'
+import { DAY_TABLES, describeTable, isDayTable, isOfKind, referencesOf } from '../../tables/registry.ts'
+import type { SliceRows } from '../../tables/table.ts'
 import { type Keys, keyLoader, type Load, loadWholeSongKeys, SHARDS_IN_FLIGHT } from '../build/lookups.ts'
 import type { BuiltSlice } from '../work-files.ts'
-import { type AnyColumns, auditedColumns, check, fail, SONG_KEYS, unresolved } from './check.ts'
+import { auditedColumns, check, fail, SONG_KEYS, unresolved } from './check.ts'
 
 const SLICES_IN_FLIGHT = 4
 
 type Stored = Record<DayTable, AnyColumns>
-type Plays = Pick<Columns<SchemaOf<'songplays'>>, 'songplay_id' | 'start_time' | 'song_id' | 'artist_id'>
 
-/** A table's column that holds the key of a dimension. */
 const REFERENCES = DAY_TABLES.flatMap((table) =>
-  Object.entries(TABLES[table].references ?? {}).map(([name, target]) => ({ table, name, target })),
+  referencesOf(table).map((reference) => ({ table, ...reference })),
 )
+
+type Reference = (typeof REFERENCES)[number]
 
 const keyLoaderFor = memoize((name) => keyLoader({ [name]: required('text') }))
 const loadSongKeys = keyLoader(SONG_KEYS)
@@ -32,46 +33,52 @@ const loadSongKeys = keyLoader(SONG_KEYS)
 export async function auditSlices(lake: Store, commit: Commit, built: readonly BuiltSlice[]): Promise<void> {
   if (built.length === 0) return
   const slices = mapInParallel(built, (slice) => auditSlice(lake, slice), SLICES_IN_FLIGHT)
+  const byTarget = groupBy(
+    REFERENCES.filter(({ target }) => !isDayTable(target)),
+    ({ target }) => target,
+  )
   await allOf(
     slices,
-    auditSongs(lake, commit, slices),
-    mapInParallel(groupBy(REFERENCES, ({ target }) => target).values(), (references) =>
-      auditReferences(lake, commit, slices, references),
+    mapInParallel(byTarget, ([target, references]) =>
+      (isOfKind(target, 'song') ? auditSongs : auditReferences)(lake, commit, slices, references),
     ),
   )
 }
 
 async function auditSlice(lake: Store, { slice, duplicates }: BuiltSlice): Promise<Stored> {
-  const tables = await mapInParallel(DAY_TABLES, async (table) => [
-    table,
-    await readTable(lake, slice, table),
-  ])
-  const stored: Stored = Object.fromEntries(tables)
-  const events =
-    countRows(stored.songplays) + countRows(stored.activity) + duplicates + (slice.counts.rejected ?? 0)
-  check(
-    events === slice.counts.events,
-    `${slice.name} accounts for ${events} of its ${slice.counts.events} events`,
-  )
-  auditInstants(stored.songplays as Plays, stored.time.start_time as Numbers)
+  const stored = Object.fromEntries(
+    await mapInParallel(DAY_TABLES, async (table) => [table, await readTable(lake, slice, table)]),
+  ) as Stored
+  const { events, rejected = 0 } = slice.counts
+  const rowsOf = (of: keyof SliceRows): number[] =>
+    DAY_TABLES.flatMap((name) => {
+      const table = describeTable(name)
+      return table.kind === 'event' && table.of === of ? countRows(stored[name]) : []
+    })
+  for (const rows of rowsOf('plays').flatMap((plays) => rowsOf('others').map((others) => plays + others))) {
+    const accounted = rows + duplicates + rejected
+    check(accounted === events, `${slice.name} accounts for ${accounted} of its ${events} events`)
+  }
+  for (const { table, column, target } of REFERENCES) {
+    if (!isDayTable(target)) continue
+    const holds = isAmong(stored[table][column] as Numbers, stored[target][column] as Numbers)
+    check(holds, unresolved(table, column, target))
+  }
   return stored
 }
 
 async function readTable(lake: Store, slice: BuiltSlice['slice'], table: DayTable): Promise<AnyColumns> {
   const file = slice[table] ?? null
-  const extra = table === 'songplays' ? ['start_time', 'song_id', 'artist_id'] : ['start_time']
+  const { kind, key, columns: all } = describeTable(table)
+  const extra = ['start_time', 'artist_id'].filter((name) => name in all)
   const columns = await readColumns(lake, auditedColumns(table, extra), file)
   const where = `${table} of ${slice.name}`
   check(
     countRows(columns) === (file?.rows ?? 0),
     `${where} holds ${countRows(columns)} rows, not ${file?.rows}`,
   )
-  auditOrder(
-    where,
-    slice.span,
-    columns[TABLES[table].key[0] as string] as Vector,
-    columns.start_time as Numbers,
-  )
+  if (kind === 'event')
+    auditOrder(where, slice.span, columns[key[0] as string] as Vector, columns.start_time as Numbers)
   return columns
 }
 
@@ -87,11 +94,13 @@ function auditOrder(where: string, span: Span, key: Vector, instants: Numbers): 
   }
 }
 
-function auditInstants({ songplay_id: ids, start_time }: Plays, instants: Numbers): void {
-  for (let row = 0, instant = 0; row < ids.length; row++) {
-    while (at(instants, instant) < at(start_time, row)) instant++
-    if (instants[instant] !== start_time[row]) fail(`play ${ids[row]} has no row in time`)
+/** Both ascend. */
+function isAmong(values: Numbers, keys: Numbers): boolean {
+  for (let row = 0, key = 0; row < values.length; row++) {
+    while (at(keys, key) < at(values, row)) key++
+    if (keys[key] !== values[row]) return false
   }
+  return true
 }
 
 /** Takes all references to one dimension. */
@@ -99,9 +108,9 @@ async function auditReferences(
   lake: Store,
   { dimensions }: Commit,
   slices: Promise<Stored[]>,
-  references: typeof REFERENCES,
+  references: Reference[],
 ): Promise<void> {
-  const { name, target } = references[0] as (typeof REFERENCES)[number]
+  const { column: name, target } = references[0] as Reference
   const sought = slices.then((all) =>
     references.flatMap(({ table }) =>
       all.flatMap((stored) =>
@@ -109,42 +118,51 @@ async function auditReferences(
       ),
     ),
   )
-  const files = Object.values(dimensions[target])
+  const files = Object.values(dimensions[target as Dimension])
   const stray = await firstNotFound(lake, keyLoaderFor(name), files, sought, () => true)
   if (stray) fail(unresolved(stray.table, name, target))
 }
 
-/** A play's song must be in the index, under the play's artist. The audit of its shard finds it in `songs`. */
-async function auditSongs(lake: Store, { catalog }: Commit, slices: Promise<Stored[]>): Promise<void> {
-  const sought = slices.then((all) => all.flatMap(({ songplays }) => songsPlayed(songplays as Plays)))
+/** A song must be in the index, under the artist beside it if there is one. The audit of its shard finds it from there. */
+async function auditSongs(
+  lake: Store,
+  { catalog }: Commit,
+  slices: Promise<Stored[]>,
+  references: Reference[],
+): Promise<void> {
+  const sought = slices.then((all) =>
+    references.flatMap((each) => all.flatMap((stored) => songsIn(each, stored[each.table]))),
+  )
   const files = catalog.flatMap(({ matchIndex }) => matchIndex ?? [])
   const stray = await firstNotFound(
     lake,
     files.length > 1 ? loadSongKeys : loadWholeSongKeys,
     files,
     sought,
-    ({ artist }, { artist_id }, row) => textAt(artist_id, row) === artist,
+    ({ artist }, { artist_id }, row) => artist === undefined || textAt(artist_id, row) === artist,
   )
-  if (stray) fail(`play ${stray.play} has no row in songs`)
+  if (stray) fail(stray.problem)
 }
 
-/** Each song with its artist and one of its plays. All its plays must give that artist. */
-function songsPlayed({
-  songplay_id: ids,
-  song_id,
-  artist_id,
-}: Plays): { key: string; artist: string | null; play: unknown }[] {
+/** Each song with its artist. All its rows must give that artist. */
+function songsIn(
+  { table, column, target }: Reference,
+  rows: AnyColumns,
+): { key: string; artist?: string | null; problem: string }[] {
+  const { song_id, artist_id } = rows as { song_id: Texts; artist_id?: Texts }
+  const problem = unresolved(table, column, target)
+  if (!artist_id) return usedTexts(song_id).values.flatMap((key) => (key === null ? [] : { key, problem }))
   const songs = []
   const artists: (string | null | undefined)[] = song_id.values.map((song) =>
     song === null ? null : undefined,
   )
-  for (let row = 0; row < ids.length; row++) {
+  for (let row = 0; row < song_id.codes.length; row++) {
     const code = at(song_id.codes, row)
     const artist = textAt(artist_id, row)
     if (artists[code] === undefined) {
       artists[code] = artist
-      songs.push({ key: song_id.values[code] as string, artist, play: ids[row] })
-    } else if (artists[code] !== artist) fail(`play ${ids[row]} has no row in songs`)
+      songs.push({ key: song_id.values[code] as string, artist, problem })
+    } else if (artists[code] !== artist) fail(problem)
   }
   return songs
 }

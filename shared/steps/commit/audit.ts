@@ -1,16 +1,22 @@
 import { sum } from '../../collections.ts'
+import type { AnyColumns, Vector } from '../../columns/columns.ts'
+import { cellAt, rowsWhere } from '../../columns/columns.ts'
 import { allOf } from '../../concurrency.ts'
+import type { Day } from '../../lake/commit.ts'
 import { type Commit, daysOf, rowCounts } from '../../lake/commit.ts'
+import { readColumns } from '../../lake/files.ts'
 import { liveRows } from '../../lake/parts.ts'
-import type { BatchResult } from '../../run/batches.ts'
-import type { Pipeline } from '../../run/pipeline.ts'
-import type { Run } from '../../run/run.ts'
 import type { Store } from '../../storage/store.ts'
+import type { DayTable } from '../../tables/registry.ts'
+import { describeTable, tablesOfKind } from '../../tables/registry.ts'
+import type { BatchResult } from '../batches.ts'
 import { openBuild } from '../build/build.ts'
+import type { Pipeline } from '../pipeline.ts'
+import type { Run } from '../run.ts'
 import { BUILT_SLICES, CANDIDATE, SLICE_LIST } from '../work-files.ts'
 import { auditShard } from './audit-shard.ts'
 import { auditSlices } from './audit-slices.ts'
-import { check } from './check.ts'
+import { auditedColumns, check } from './check.ts'
 
 // The audit reads back what was stored, rather than trust the steps' own counts. It covers what changed:
 // the rest passed when it was committed.
@@ -41,12 +47,31 @@ export async function auditTotals(lake: Store, base: Commit, next: Commit): Prom
   check(stored === accepted, `${accepted} records were accepted, but ${stored} are stored`)
 
   // No shard can see whether another has one of its songs too, under another artist.
-  const [songs, rows] = [sum(next.catalog, (shard) => shard.songs), rowCounts(next).songs]
-  check(songs === rows, `the records are of ${songs} songs, but songs has ${rows} rows`)
+  const songs = sum(next.catalog, (shard) => shard.songs)
+  for (const table of tablesOfKind('song')) {
+    const rows = rowCounts(next)[table]
+    check(songs === rows, `the records are of ${songs} songs, but ${table} has ${rows} rows`)
+  }
 
   for await (const { name, after } of daysOf(lake, next).changesSince(daysOf(lake, base))) {
     const staged = sum(after?.parts ?? [], liveRows)
     const sliced = sum(after?.slices ?? [], (slice) => slice.counts.events)
     check(staged === sliced, `${name} has ${staged} staged events, but its slices took ${sliced}`)
+    for (const table of tablesOfKind('day') as DayTable[]) await auditCombined(lake, table, name, after)
   }
+}
+
+/** The references of its rows were checked slice by slice. */
+async function auditCombined(
+  lake: Store,
+  table: DayTable,
+  name: string,
+  day: Day | undefined,
+): Promise<void> {
+  const file = day?.combined?.[table] ?? null
+  const stored: AnyColumns = await readColumns(lake, auditedColumns(table), file)
+  const key = describeTable(table).key.map((column) => stored[column] as Vector)
+  const keys = new Set(rowsWhere(stored).map((row) => key.map((column) => cellAt(column, row)).join('\0')))
+    .size
+  check(keys === (file?.rows ?? 0), `${table} of ${name} has ${keys} keys in ${file?.rows} rows`)
 }

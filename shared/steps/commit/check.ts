@@ -1,18 +1,16 @@
-import type { Vector } from '../../columns/columns.ts'
 import type { Schema } from '../../columns/schema.ts'
 import { pick } from '../../columns/schema.ts'
 import { AuditError } from '../../errors.ts'
+import { SONG } from '../../tables/records.ts'
 import type { TableName } from '../../tables/registry.ts'
-import { TABLES } from '../../tables/registry.ts'
+import { describeTable } from '../../tables/registry.ts'
 
 // What the audits of slices and of shards have in common.
 
-export type AnyColumns = Record<string, Vector>
-
-export const SONG_KEYS = pick(TABLES.songs.columns, 'song_id', 'artist_id')
+export const SONG_KEYS = pick(SONG, 'song_id', 'artist_id')
 
 export function auditedColumns(table: TableName, extra: readonly string[] = []): Schema {
-  const { columns, key, references = {} } = TABLES[table]
+  const { columns, key, references = {} } = describeTable(table)
   return pick<Schema, string>(columns, ...key, ...Object.keys(references), ...extra)
 }
 

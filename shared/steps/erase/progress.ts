@@ -1,34 +1,15 @@
 import { readErasedUsers } from '../../lake/erased-users.ts'
 import type { Head } from '../../lake/head.ts'
-import { HEAD_KEY, updateHead } from '../../lake/head.ts'
-import { leaseOf } from '../../lake/lease.ts'
-import type { Pipeline } from '../../run/pipeline.ts'
-import type { Run } from '../../run/run.ts'
+import { EMBEDDED, HEAD_KEY, mustClear, warehousesOf } from '../../lake/head.ts'
 import type { Store } from '../../storage/store.ts'
 
 // An erasure is finished once its commit is made, the Iceberg tables and each warehouse are cleared, and the
 // lake is swept. The head records each of those, so that any later run can do what is left.
 
-export const ICEBERG = 'iceberg'
-/** The embedded warehouse, which has no id. */
-export const EMBEDDED = 'duckdb'
-
-export function mustClear({ erasure }: Head, place: string): boolean {
-  return erasure !== undefined && !erasure.cleared.includes(place)
-}
-
-export async function markCleared({ lake }: Pipeline, run: Run, place: string): Promise<void> {
-  await updateHead(lake, (head) => {
-    if (!head.erasure || !mustClear(head, place)) return null
-    leaseOf(head, run.id)
-    return { erasure: { ...head.erasure, cleared: [...head.erasure.cleared, place] } }
-  })
-}
-
 /** The places that may still hold erased users: the lake, and the warehouses that it is known to have filled. */
 export async function erasureRemains(lake: Store, head: Head, hasEmbedded = false): Promise<string[]> {
   const { erasure } = head
-  const warehouses = [...(hasEmbedded ? [EMBEDDED] : []), ...Object.keys(head.loaded)]
+  const warehouses = [...(hasEmbedded ? [EMBEDDED] : []), ...warehousesOf(head)]
   const { lastErasure } = await readErasedUsers(lake)
   if (lastErasure > (erasure?.revision ?? 0)) return ['the lake', ...warehouses]
   return [...(erasure?.sweeps === 0 ? ['the lake'] : []), ...warehouses.filter((id) => mustClear(head, id))]

@@ -13,10 +13,10 @@ import { afterCompaction, dayOfPart, writeEventPart } from '../../lake/parts.ts'
 import { BatchWriter, WorkFile } from '../../lake/work.ts'
 import { compareBytes } from '../../order.ts'
 import { columnNames, decodeParquet } from '../../parquet/decode.ts'
-import type { BatchResult } from '../../run/batches.ts'
-import type { Pipeline } from '../../run/pipeline.ts'
-import type { Run } from '../../run/run.ts'
+import type { BatchResult } from '../batches.ts'
 import { openPlan, type PlannedBuild } from '../build/build.ts'
+import type { Pipeline } from '../pipeline.ts'
+import type { Run } from '../run.ts'
 import type { DayChanges } from '../work-files.ts'
 
 // Erasing starts with the staged events. The slices and users that are built from them then follow as they

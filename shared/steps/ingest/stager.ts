@@ -11,13 +11,14 @@ import type { Receipt } from '../../lake/inbox.ts'
 import type { EventPart, StagedPart } from '../../lake/parts.ts'
 import { keepSources, writeEventPart, writeSongPart } from '../../lake/parts.ts'
 import { KEPT_REJECTIONS_PER_FILE } from '../../lake/rejects.ts'
-import type { RawKind } from '../../raw/folders.ts'
+import type { Rejection } from '../../raw/json/broken.ts'
 import type { FileProfile } from '../../raw/profile.ts'
-import type { Rejection, Sink } from '../../raw/read.ts'
+import type { Sink } from '../../raw/read.ts'
 import { RecordReader } from '../../raw/read.ts'
 import { cellsIn, cleanerFor } from '../../raw/records.ts'
-import type { Pipeline } from '../../run/pipeline.ts'
-import type { EventSchema, Origins, Schemas, SongSchema, StagedEvents } from '../../tables/schemas.ts'
+import type { EventSchema, Origins, RawKind, SongSchema, StagedEvents } from '../../tables/records.ts'
+import type { Schemas } from '../../tables/schemas.ts'
+import type { Pipeline } from '../pipeline.ts'
 
 /** What one raw file held. */
 export interface Tally {
@@ -68,13 +69,13 @@ export class Stager {
     const reader = new RecordReader(cleanerFor(this.#schemas, kind), limits.reader, sink)
     const rejections: Rejection[] = []
     let [rejected, bytes, isCutShort] = [0, 0, false]
-    for await (const batch of reader.read(chunks)) {
+    for await (const portion of reader.read(chunks)) {
       isCutShort = bytes > 0 && clock.now() >= deadline
       if (isCutShort) break
-      rejected += batch.rejections.length
-      rejections.push(...batch.rejections.slice(0, KEPT_REJECTIONS_PER_FILE - rejections.length))
-      bytes += batch.bytes
-      this.#heldBytes += batch.bytes
+      rejected += portion.rejections.length
+      rejections.push(...portion.rejections.slice(0, KEPT_REJECTIONS_PER_FILE - rejections.length))
+      bytes += portion.bytes
+      this.#heldBytes += portion.bytes
       if (this.#isFull()) await this.#flush()
     }
     if (!isCutShort) this.#wholeSources.add(source)

@@ -6,9 +6,9 @@ import type { ErasedUsers } from '../../lake/erased-users.ts'
 import { listRevisionIn } from '../../lake/erased-users.ts'
 import type { Receipt } from '../../lake/inbox.ts'
 import { readRejections, redact, writeRejections } from '../../lake/rejects.ts'
-import type { Pipeline } from '../../run/pipeline.ts'
-import type { Run } from '../../run/run.ts'
-import { dataWriter } from '../../run/run.ts'
+import type { Pipeline } from '../pipeline.ts'
+import type { Run } from '../run.ts'
+import { dataWriter } from '../run.ts'
 import type { Plan } from '../work-files.ts'
 
 /** Where a run must look for erased users' rows. A normalizer that began before an erasure did not know of it. */

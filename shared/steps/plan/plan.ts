@@ -3,48 +3,27 @@ import { least, sum } from '../../collections.ts'
 import { allOf } from '../../concurrency.ts'
 import { type Commit, sourcesOf } from '../../lake/commit.ts'
 import { restoreErasedUsers } from '../../lake/erased-users.ts'
-import { FORMAT } from '../../lake/format.ts'
-import { cleanedBefore, updateHead, wantedReadings } from '../../lake/head.ts'
+import { FORMAT, VERSION } from '../../lake/format.ts'
+import { cleanedBefore, wantedReadings, warehousesOf } from '../../lake/head.ts'
 import { listWaiting, readInbox } from '../../lake/inbox.ts'
-import { leaseOf } from '../../lake/lease.ts'
+import { confirmLease, updateAsHolder } from '../../lake/lease.ts'
 import { isCurrent } from '../../lake/readings.ts'
 import { mend } from '../../lake/salvage.ts'
 import { kindOf } from '../../raw/folders.ts'
-import type { UnknownKeys } from '../../raw/profile.ts'
 import { joinUnknownKeys } from '../../raw/profile.ts'
-import type { Pipeline } from '../../run/pipeline.ts'
-import { NO_RAW } from '../../run/pipeline.ts'
-import type { Actions, HeldHead } from '../../run/run.ts'
-import { dataWriter, holdLease, type Run } from '../../run/run.ts'
+import { staleTables } from '../../tables/schemas.ts'
 import { isCleanUpDue } from '../clean-up.ts'
+import type { Pipeline } from '../pipeline.ts'
+import { NO_RAW } from '../pipeline.ts'
+import type { Actions, HeldHead } from '../run.ts'
+import { dataWriter, holdLease, type Run } from '../run.ts'
+import type { Planned } from '../work-files.ts'
 import { PLAN } from '../work-files.ts'
 import { applyErasure, erasureScope, isStagedBefore } from './apply-erasure.ts'
 import { baseCommit } from './base-commit.ts'
 import { chooseReadings, describeTooBig, type SourceChange } from './choose-readings.ts'
 import { recordSources } from './record-sources.ts'
 import { acceptedParts, changedDays, sizeOf, songChanges } from './staged-changes.ts'
-
-export interface Planned extends UnknownKeys {
-  /** If not, the run goes straight on to publishing. */
-  needsCommit: boolean
-  /** Whether one call can build and commit it all. */
-  isSmall: boolean
-  /** Whether a big catalog changes. It then has this many shards, and this many batches of new records. */
-  changesShards: boolean
-  shards: number
-  newSongs: number
-  /** Whether erased users' rows may have to be taken out. */
-  erases: boolean
-  cleansUp: boolean
-  files: number
-  pruned: number
-  records: number
-  rejected: number
-  erased: number
-  /** When the oldest file that the run takes in was read, if it takes any. */
-  stagedAt?: number
-  warning?: string
-}
 
 const NOTHING_TO_BUILD = { needsCommit: false, isSmall: false, changesShards: false, shards: 0, newSongs: 0 }
 
@@ -100,11 +79,9 @@ export async function plan(pipeline: Pipeline, run: Run): Promise<Planned> {
   const hasNewList = erased.revision !== (base.erasedUsers?.revision ?? 0)
   if (changes.length === 0 && !startsErasure && !hasNewList && !asksForCommit(request, head, base)) {
     // These receipts add nothing to `base`, which must still be current for them to be safe to drop.
+    const { settings: remembered } = await confirmLease(lake, run.id, clock.now())
     // A lake with no commit yet has only its head to remember the settings in.
-    await updateHead(lake, (current) => {
-      leaseOf(current, run.id)
-      return isDeepStrictEqual(current.settings, settings) ? null : { settings }
-    })
+    if (!isDeepStrictEqual(remembered, settings)) await updateAsHolder(lake, run.id, () => ({ settings }))
     await lake.delete(inbox.keys)
     return { ...planned, ...NOTHING_TO_BUILD }
   }
@@ -123,21 +100,23 @@ export async function plan(pipeline: Pipeline, run: Run): Promise<Planned> {
     parent: head.commit,
     run: run.id,
     headRevision: head.revision,
-    warehouses: Object.keys(head.loaded),
+    warehouses: warehousesOf(head),
     erases: erases !== null,
     committedAt: clock.now(),
-    format: FORMAT,
+    ...VERSION,
     settings,
-    builtWith: schemas.builtWith,
+    tables: schemas.stored,
   }
-  const rewritesAll = Boolean(request.rebuild) || base.builtWith !== draft.builtWith
+  const stale = staleTables(base.tables, schemas)
+  const rewritesAll = Boolean(request.rebuild) || Object.keys(base.tables).length === 0
   const work = {
     draft: await applyErasure(pipeline, run, erased, { draft, rewritesAll, erases }),
     receipts: inbox.keys,
     rewritesAll,
+    stale,
     upgrades: base.format < FORMAT,
     erases,
-    songs: songChanges(limits, base, { changes, added: songParts, rewritesAll }),
+    songs: songChanges(limits, base, { changes, added: songParts, rewritesAll, stale }),
     events: { days, newParts: eventParts.map((part) => part.key) },
   }
   const own = { ...work, planned: { ...planned, needsCommit: true, ...sizeOf(work, request, limits) } }
@@ -153,16 +132,13 @@ export async function plan(pipeline: Pipeline, run: Run): Promise<Planned> {
 async function noteResync({ lake }: Pipeline, run: Run, head: HeldHead, isOwed: boolean): Promise<void> {
   const hasReadAll = run.resyncs || head.commit === null
   const resyncedWith = isOwed ? null : hasReadAll ? wantedReadings(head.settings) : head.resyncedWith
-  if (resyncedWith === head.resyncedWith) return
-  await updateHead(lake, (current) => {
-    leaseOf(current, run.id)
-    return current.resyncedWith === resyncedWith ? null : { resyncedWith }
-  })
+  if (resyncedWith !== head.resyncedWith) await updateAsHolder(lake, run.id, () => ({ resyncedWith }))
 }
 
 function asksForCommit({ rebuild, days }: Actions, { settings, schemas }: HeldHead, base: Commit): boolean {
   if (base.sequence === 0) return false
-  const isUpToDate = base.builtWith === schemas.builtWith && isDeepStrictEqual(base.settings, settings)
+  const isUpToDate =
+    staleTables(base.tables, schemas).length === 0 && isDeepStrictEqual(base.settings, settings)
   return Boolean(rebuild || days) || !isUpToDate || base.format < FORMAT
 }
 

@@ -7,9 +7,9 @@ import { shrunkFinding } from '../../lake/findings.ts'
 import type { Page, PagedMap } from '../../lake/paged-map.ts'
 import type { EventPart } from '../../lake/parts.ts'
 import { dayOfPart } from '../../lake/parts.ts'
-import type { Pipeline } from '../../run/pipeline.ts'
-import type { Run } from '../../run/run.ts'
-import { dataWriter } from '../../run/run.ts'
+import type { Pipeline } from '../pipeline.ts'
+import type { Run } from '../run.ts'
+import { dataWriter } from '../run.ts'
 import type { PendingReading, SourceChange } from './choose-readings.ts'
 
 const LISTED_FILES = 100

@@ -1,14 +1,14 @@
 import { append, packed, sum } from '../../collections.ts'
-import { type Commit, type Day, daysOf, rowCounts } from '../../lake/commit.ts'
+import { type Commit, countUsers, type Day, daysOf } from '../../lake/commit.ts'
 import type { Receipt } from '../../lake/inbox.ts'
 import { dayOfPart, type EventPart, keepSources, liveRows, type StagedPart } from '../../lake/parts.ts'
 import { shardsFor } from '../../lake/shards.ts'
-import type { Limits, Pipeline } from '../../run/pipeline.ts'
-import type { Actions } from '../../run/run.ts'
+import { rawKindOf } from '../../tables/registry.ts'
 import { MAX_SLICES_PER_BATCH } from '../build/list-slices.ts'
-import type { Plan, SongChanges } from '../work-files.ts'
+import type { Limits, Pipeline } from '../pipeline.ts'
+import type { Actions } from '../run.ts'
+import type { Plan, Planned, SongChanges } from '../work-files.ts'
 import type { SourceChange } from './choose-readings.ts'
-import type { Planned } from './plan.ts'
 
 // Which staged rows come and go, and how much work that is.
 
@@ -30,11 +30,13 @@ export function songChanges(
     changes,
     added,
     rewritesAll,
-  }: { changes: readonly SourceChange[]; added: StagedPart[]; rewritesAll: boolean },
+    stale,
+  }: { changes: readonly SourceChange[]; added: StagedPart[] } & Pick<Plan, 'rewritesAll' | 'stale'>,
 ): SongChanges | null {
   const replaced = changes.filter(({ before }) => before?.kind === 'songs')
   const withdrawnRows = sum(replaced, ({ before }) => (before ? before.read - before.rejected : 0))
-  if (!rewritesAll && added.length === 0 && withdrawnRows === 0) return null
+  const isStale = rewritesAll || stale.some((table) => rawKindOf(table) === 'songs')
+  if (!isStale && added.length === 0 && withdrawnRows === 0) return null
   const keptRows =
     sum(
       catalog.flatMap(({ records }) => records),
@@ -44,6 +46,7 @@ export function songChanges(
     added: packed(added, (part) => part.rows, shardRows),
     withdrawn: replaced.map(({ key }) => key),
     withdrawsAll: keptRows === 0,
+    isStale,
     // Only a rewrite joins shards, so that a catalog near the limit is not cut and joined again and again.
     shards: Math.max(shardsFor(keptRows + sum(added, liveRows), shardRows), rewritesAll ? 1 : catalog.length),
   }
@@ -72,7 +75,7 @@ export async function changedDays(
 
 /** A run is small if it has about one batch of slices to build, and nothing else that could need a fan-out. */
 export function sizeOf(
-  { draft, rewritesAll, upgrades, erases, songs, events }: Omit<Plan, 'planned'>,
+  { draft, stale, upgrades, erases, songs, events }: Omit<Plan, 'planned'>,
   request: Actions,
   { sliceRows, batchRows, shardRows }: Limits,
 ): Pick<Planned, 'isSmall' | 'changesShards' | 'shards' | 'newSongs'> {
@@ -82,10 +85,18 @@ export function sizeOf(
     liveRows,
   )
   const isOneBatch = days.length <= MAX_SLICES_PER_BATCH && rows <= (days.length > 1 ? batchRows : sliceRows)
-  const hasFewUsers = draft.users.shards === 1 && rowCounts(draft).users <= shardRows
+  const hasFewUsers = draft.users.shards === 1 && countUsers(draft) <= shardRows
   const { shards = 0, added = [] } = songs ?? {}
   return {
-    isSmall: isOneBatch && !rewritesAll && !upgrades && !erases && !songs && !request.days && hasFewUsers,
+    isSmall:
+      isOneBatch &&
+      stale.length === 0 &&
+      !request.rebuild &&
+      !upgrades &&
+      !erases &&
+      !songs &&
+      !request.days &&
+      hasFewUsers,
     changesShards: shards > 1,
     shards,
     newSongs: added.length,

@@ -3,13 +3,13 @@ import { allOf, mapInParallel, REQUESTS_IN_FLIGHT } from '../../concurrency.ts'
 import { ConflictError } from '../../errors.ts'
 import { finishCheck, LATE_WRITE_MS, scheduleCheck } from '../../lake/checks.ts'
 import { readColumns } from '../../lake/files.ts'
-import { isPublishOwed, updateHead } from '../../lake/head.ts'
-import { leaseOf } from '../../lake/lease.ts'
+import { updateHead } from '../../lake/head.ts'
+import { updateAsHolder } from '../../lake/lease.ts'
 import type { WorkFile } from '../../lake/work.ts'
-import type { BatchResult } from '../../run/batches.ts'
-import type { Pipeline } from '../../run/pipeline.ts'
-import { holdLease, type Run } from '../../run/run.ts'
-import type { SchemaOf } from '../../tables/registry.ts'
+import type { Schemas } from '../../tables/schemas.ts'
+import type { BatchResult } from '../batches.ts'
+import type { Pipeline } from '../pipeline.ts'
+import { holdLease, type Run } from '../run.ts'
 import type { Year } from './content.ts'
 import { bytesOf, differsInEncodingOnly, isFinal, songYear } from './content.ts'
 import { type Edit, REMOVALS, WRITES } from './edits.ts'
@@ -30,10 +30,7 @@ export function writeTables(pipeline: Pipeline, run: Run, batch: number): Promis
 
 /** Records that `tables/` shows the current commit. */
 export async function finishPublish({ lake }: Pipeline, run: Run): Promise<void> {
-  await updateHead(lake, (head) => {
-    leaseOf(head, run.id)
-    return isPublishOwed(head) ? { superseded: [], checks: finishCheck(head.checks) } : null
-  })
+  await updateAsHolder(lake, run.id, ({ checks }) => ({ superseded: [], checks: finishCheck(checks) }))
 }
 
 async function publishBatch(pipeline: Pipeline, run: Run, list: WorkFile<Edit[]>): Promise<BatchResult> {
@@ -41,7 +38,7 @@ async function publishBatch(pipeline: Pipeline, run: Run, list: WorkFile<Edit[]>
   const [{ schemas }, edits] = await allOf(holdLease(pipeline, run), list.read(lake, run.id))
   let published: BatchResult | undefined
   try {
-    published = await applyEdits(pipeline, run, schemas.tables.songs, edits)
+    published = await applyEdits(pipeline, run, schemas, edits)
     return published
   } finally {
     await updateHead(lake, ({ revision, lease, checks }) => {
@@ -60,7 +57,7 @@ async function publishBatch(pipeline: Pipeline, run: Run, list: WorkFile<Edit[]>
 async function applyEdits(
   pipeline: Pipeline,
   run: Run,
-  schema: SchemaOf<'songs'>,
+  schemas: Schemas,
   edits: readonly Edit[],
 ): Promise<BatchResult> {
   const { lake } = pipeline
@@ -70,6 +67,8 @@ async function applyEdits(
     content && 'songs' in content ? content.songs.file.key : '',
   )
   for (const [key, own] of byYear) {
+    const { content = null } = own[0] ?? {}
+    const schema = content && 'songs' in content ? schemas.tables[content.songs.table] : {}
     const year = songYear(schema, await readColumns(lake, schema, key ? { key } : null))
     const apply = async (edit: Edit): Promise<void> => {
       if (await applyEdit(pipeline, run, edit, year)) repaired.push(edit.key)

@@ -2,6 +2,8 @@ import { changesBetween } from '../../lake/changes.ts'
 import { type Commit, EMPTY_COMMIT, rejectsOf } from '../../lake/commit.ts'
 import { publishedRejectsKey } from '../../lake/rejects.ts'
 import type { ObjectInfo, Store } from '../../storage/store.ts'
+import type { Dimension } from '../../tables/registry.ts'
+import { isOfKind } from '../../tables/registry.ts'
 import type { Content, Edit } from './edits.ts'
 import { publishedKey } from './paths.ts'
 import { songSources, songYearsOf } from './song-edits.ts'
@@ -26,12 +28,15 @@ export async function* findRepairs(lake: Store, commit: Commit, trustedBefore: n
 }
 
 async function* wantedFiles(lake: Store, commit: Commit): AsyncGenerator<[key: string, content: Content]> {
-  const songs = songYearsOf(commit)
   for await (const { table, partition, after } of changesBetween(lake, EMPTY_COMMIT, commit)) {
     for (const file of after) {
-      if (table !== 'songs') yield [publishedKey(table, partition, file.name), { copyOf: file.key }]
+      if (!isOfKind(table, 'song')) yield [publishedKey(table, partition, file.name), { copyOf: file.key }]
       else
-        for (const [key, rows] of await songSources(lake, songs.of(partition), file))
+        for (const [key, rows] of await songSources(
+          lake,
+          songYearsOf(commit, table as Dimension).of(partition),
+          file,
+        ))
           yield [key, { songs: rows }]
     }
   }

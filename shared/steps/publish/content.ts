@@ -1,22 +1,23 @@
 import { isDeepStrictEqual } from 'node:util'
-import { type Columns, takeRows, textAt } from '../../columns/columns.ts'
+import type { AnyColumns } from '../../columns/columns.ts'
+import { type Texts, takeRows, textAt } from '../../columns/columns.ts'
 import type { Schema } from '../../columns/schema.ts'
 import { omit } from '../../columns/schema.ts'
-import { digest, digestIn, readFile } from '../../lake/files.ts'
+import { digest } from '../../digest.ts'
+import { digestIn, readFile } from '../../lake/files.ts'
 import type { SongsLayout } from '../../lake/settings.ts'
 import { encodeParquet } from '../../parquet/encode.ts'
 import { readAnyParquet } from '../../parquet/hyparquet.ts'
 import type { Store } from '../../storage/store.ts'
-import type { SchemaOf } from '../../tables/registry.ts'
 import type { Content, SongRows } from './edits.ts'
 
 /** The rows of the file that a content of songs names, and the columns that each layout writes of them. */
 export interface Year {
-  songs: Columns<SchemaOf<'songs'>>
+  songs: AnyColumns
   columns: Record<SongsLayout, Schema>
 }
 
-export function songYear(schema: SchemaOf<'songs'>, songs: Year['songs']): Year {
+export function songYear(schema: Schema, songs: Year['songs']): Year {
   return { songs, columns: { artist: omit(schema, 'year', 'artist_id'), year: omit(schema, 'year') } }
 }
 
@@ -47,7 +48,7 @@ function encodeSongs({ layout, start, end, without }: SongRows, year: Year): Uin
   const heldBack = new Set(without)
   const rows: number[] = []
   for (let row = start; row < end; row++)
-    if (!heldBack.has(textAt(year.songs.song_id, row) as string)) rows.push(row)
+    if (!heldBack.has(textAt(year.songs.song_id as Texts, row) as string)) rows.push(row)
   const schema = year.columns[layout]
   return rows.length > 0 ? encodeParquet(schema, takeRows<Schema>(schema, year.songs, rows)) : null
 }

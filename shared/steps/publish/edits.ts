@@ -1,9 +1,11 @@
 import type { DataFile } from '../../lake/files.ts'
 import type { SongsLayout } from '../../lake/settings.ts'
 import { WorkFile } from '../../lake/work.ts'
+import type { TableName } from '../../tables/registry.ts'
 
 /** Some rows of a year's songs, written again without the columns that the path holds. */
 export interface SongRows {
+  table: TableName
   file: DataFile
   layout: SongsLayout
   start: number

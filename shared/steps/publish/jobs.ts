@@ -3,6 +3,8 @@ import { changesBetween, filesNotIn, type PartitionChange } from '../../lake/cha
 import { type Commit, EMPTY_COMMIT, rejectsOf } from '../../lake/commit.ts'
 import { publishedRejectsKey } from '../../lake/rejects.ts'
 import type { Store } from '../../storage/store.ts'
+import type { Dimension } from '../../tables/registry.ts'
+import { isOfKind, tablesOfKind } from '../../tables/registry.ts'
 import { type Edits, removalsOfAllBut, type Standing } from './edits.ts'
 import { publishedKey, publishedPrefix } from './paths.ts'
 import { isSameYear, songEdits, songYearsOf } from './song-edits.ts'
@@ -24,33 +26,39 @@ export async function jobsSince(
 ): Promise<Job[]> {
   const known = earlier.map((commit) => commit ?? EMPTY_COMMIT)
   return [
-    ...songJobs(lake, earlier, current),
+    ...tablesOfKind('song').flatMap((table) => songJobs(lake, table, earlier, current)),
     ...(await copyJobs(lake, known, current)),
     ...(await rejectsJobs(lake, known, current)),
   ]
 }
 
-function songJobs(lake: Store, earlier: readonly (Commit | null)[], current: Commit): Job[] {
-  const wanted = songYearsOf(current)
-  const known = earlier.map((commit) => commit && songYearsOf(commit))
+function songJobs(
+  lake: Store,
+  table: Dimension,
+  earlier: readonly (Commit | null)[],
+  current: Commit,
+): Job[] {
+  const wanted = songYearsOf(current, table)
+  const known = earlier.map((commit) => commit && songYearsOf(commit, table))
   const years = new Set([wanted, ...known].flatMap((each) => each?.years ?? []))
   return [...years].flatMap((year): Job | [] => {
     const now = wanted.of(year)
     const before = known.map((each) => each?.of(year) ?? null)
     if (before.every((old) => old && isSameYear(old, now))) return []
     return {
-      prefix: publishedPrefix('songs', year),
+      prefix: publishedPrefix(table, year),
       edits: (published) => songEdits(lake, now, before, published),
     }
   })
 }
 
-/** All tables but `songs` are published as the commit's own bytes. */
+/** All tables but those of songs are published as the commit's own bytes. */
 async function copyJobs(lake: Store, earlier: readonly Commit[], current: Commit): Promise<Job[]> {
   const byPrefix = new Map<string, PartitionChange[]>()
   for (const commit of earlier) {
     for await (const change of changesBetween(lake, commit, current)) {
-      if (change.table !== 'songs') append(byPrefix, publishedPrefix(change.table, change.partition), change)
+      if (!isOfKind(change.table, 'song'))
+        append(byPrefix, publishedPrefix(change.table, change.partition), change)
     }
   }
   return Array.from(byPrefix, ([prefix, changes]): Job => {

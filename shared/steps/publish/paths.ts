@@ -14,8 +14,8 @@ export function publishedKey(table: TableName, partition: string, name: string):
   return `${publishedFolder(table, partition)}${name}.parquet`
 }
 
-export function artistSongsKey(year: string, artistId: string): string {
-  return publishedKey('songs', year, `${partitionName('artist_id', artistId)}/songs`)
+export function artistSongsKey(table: TableName, year: string, artistId: string): string {
+  return publishedKey(table, year, `${partitionName('artist_id', artistId)}/${table}`)
 }
 
 function publishedFolder(table: TableName, partition: string): string {

@@ -1,4 +1,5 @@
 import { stretches } from '../../collections.ts'
+import type { RowOf } from '../../columns/schema.ts'
 import { pick } from '../../columns/schema.ts'
 import { allOf, mapInParallel } from '../../concurrency.ts'
 import { nullIfDamaged } from '../../errors.ts'
@@ -8,23 +9,29 @@ import { readRows } from '../../lake/files.ts'
 import type { SongsLayout } from '../../lake/settings.ts'
 import { sharesRows } from '../../lake/shards.ts'
 import type { Store } from '../../storage/store.ts'
-import type { Row, SchemaOf } from '../../tables/registry.ts'
+import type { SONG } from '../../tables/records.ts'
+import type { Dimension } from '../../tables/registry.ts'
 import { schemasOf } from '../../tables/schemas.ts'
 import { type Edits, removalsOfAllBut, type SongRows, type Standing } from './edits.ts'
 import { artistSongsKey, publishedKey } from './paths.ts'
 
 /** One year of songs as some commit has it. */
 export interface SongYear {
+  table: Dimension
   year: string
   /** One for each shard that has songs of that year. */
   files: TableFile[]
   layout: SongsLayout
-  schema: SchemaOf<'songs'>
-  builtWith: string
+  schema: SongColumns
+  builtWith: string | undefined
 }
 
+/** Those that every table of songs has. Its rows have all its other columns too. */
+type SongColumns = Pick<typeof SONG, 'song_id' | 'artist_id'>
+type Song = RowOf<SongColumns>
+
 /** The songs of each published file, by its key. */
-type SongFiles = ReadonlyMap<string, Row<'songs'>[]>
+type SongFiles = ReadonlyMap<string, Song[]>
 
 /** One shard of a year as it should be, and as it may be published. */
 interface Versions {
@@ -99,13 +106,24 @@ function shardEdits(
 }
 
 /** The years that a commit has songs of, and what it has of any year. */
-export function songYearsOf(commit: Commit): { years: string[]; of(year: string): SongYear } {
-  const { settings, builtWith } = commit
-  const schema = schemasOf(settings.fields).tables.songs
-  const byYear = dimensionFiles(commit, 'songs')
+export function songYearsOf(
+  commit: Commit,
+  table: Dimension,
+): { years: string[]; of(year: string): SongYear } {
+  const { settings, tables } = commit
+  const builtWith = tables[table]?.builtWith
+  const schema = schemasOf(settings.fields).tables[table] as SongColumns
+  const byYear = dimensionFiles(commit, table)
   return {
     years: [...byYear.keys()],
-    of: (year) => ({ year, files: byYear.get(year) ?? [], layout: settings.songsLayout, schema, builtWith }),
+    of: (year) => ({
+      table,
+      year,
+      files: byYear.get(year) ?? [],
+      layout: settings.songsLayout,
+      schema,
+      builtWith,
+    }),
   }
 }
 
@@ -133,7 +151,7 @@ function hasFile(year: SongYear, layout: SongsLayout, { key }: TableFile): boole
 
 /** Of the year's files that may hold the same artists as `like`. */
 async function songFiles(lake: Store, year: SongYear, like: TableFile): Promise<SongFiles> {
-  const files = new Map<string, Row<'songs'>[]>()
+  const files = new Map<string, Song[]>()
   for (const file of year.files.filter(({ shard }) => sharesRows(shard, like.shard))) {
     const songs = await readRows(lake, year.schema, file)
     for (const [key, { start, end }] of cutIntoFiles(year, file, songs))
@@ -143,22 +161,22 @@ async function songFiles(lake: Store, year: SongYear, like: TableFile): Promise<
 }
 
 function cutIntoFiles(
-  { year, layout }: SongYear,
+  { table, year, layout }: SongYear,
   { key, rows, name }: TableFile,
   songs: readonly { artist_id: string }[],
 ): Map<string, SongRows> {
   const sources = new Map<string, SongRows>()
-  const whole: SongRows = { file: { key, rows }, layout, start: 0, end: rows, without: [] }
-  if (layout === 'year') return sources.set(publishedKey('songs', year, name), whole)
+  const whole: SongRows = { table, file: { key, rows }, layout, start: 0, end: rows, without: [] }
+  if (layout === 'year') return sources.set(publishedKey(table, year, name), whole)
   let start = 0
   for (const own of stretches(songs, (a, b) => a.artist_id === b.artist_id)) {
-    sources.set(artistSongsKey(year, own[0].artist_id), { ...whole, start, end: start + own.length })
+    sources.set(artistSongsKey(table, year, own[0].artist_id), { ...whole, start, end: start + own.length })
     start += own.length
   }
   return sources
 }
 
-function songsNotIn(songs: readonly Row<'songs'>[], others: readonly Row<'songs'>[]): string[] {
+function songsNotIn(songs: readonly Song[], others: readonly Song[]): string[] {
   const present = new Set(others.map((song) => song.song_id))
   return songs.map((song) => song.song_id).filter((id) => !present.has(id))
 }

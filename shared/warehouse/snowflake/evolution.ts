@@ -1,4 +1,4 @@
-import { digest } from '../../lake/files.ts'
+import { digest } from '../../digest.ts'
 import type { WarehouseTable } from '../tables.ts'
 import { VIEWS, type View } from '../views.ts'
 import { type Fit, overtaken } from '../warehouse.ts'
@@ -7,6 +7,7 @@ import {
   type Inventory,
   isOwnField,
   lackedColumns,
+  MOVED_ASIDE,
   refuse,
   takeInventory,
   wrongTypes,
@@ -120,7 +121,10 @@ function loadable(wanted: WarehouseTable[], inventory: Inventory): WarehouseTabl
 
 function droppedFields({ name: table, columns }: WarehouseTable, inventory: Inventory): string[] {
   return [...(inventory.get(table) ?? [])]
-    .filter(([name, column]) => isOwnField(column) && !columns.some((each) => each.name === name))
+    .filter(
+      ([name, column]) =>
+        (isOwnField(column) || MOVED_ASIDE.test(name)) && !columns.some((each) => each.name === name),
+    )
     .map(([name]) => name)
 }
 

@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto'
 import { sum } from '../../collections.ts'
 import type { Schema } from '../../columns/schema.ts'
-import { type DataFile, digest } from '../../lake/files.ts'
+import { digest } from '../../digest.ts'
+import type { DataFile } from '../../lake/files.ts'
 import { findDifferences } from '../aggregates.ts'
 import type { WarehouseTable } from '../tables.ts'
 import { SnowflakeError } from './diagnosis.ts'
@@ -26,7 +27,7 @@ interface LandedTable {
 }
 
 /** The files of each COPY. The same files always give the same batches. */
-export function batchesOf(files: readonly DataFile[]): DataFile[][] {
+export function copyGroupsOf(files: readonly DataFile[]): DataFile[][] {
   const batches: DataFile[][] = []
   let rows = 0
   for (const file of files.filter((each) => each.rows > 0)) {
@@ -43,7 +44,7 @@ export function batchesOf(files: readonly DataFile[]): DataFile[][] {
 }
 
 /**
- * The tables that files are copied into. Each batch goes into a draft that no other loader knows, and only
+ * The tables that files are copied into. Each group goes into a draft that no other loader knows, and only
  * once it is checked takes a name made from its files' keys. So a table of that name is always whole and never
  * changes, whoever made it: a later call picks it up, and loaders that overlap cannot double a row.
  */

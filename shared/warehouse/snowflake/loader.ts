@@ -15,7 +15,7 @@ import { tablesIn, takeInventory } from './columns.ts'
 import { isUnanswered } from './diagnosis.ts'
 import { evolve, type Standing, signatureOf } from './evolution.ts'
 import { awaitHandover, type Connect, type HandoverOptions, handOver, isHandedOver } from './handover.ts'
-import { batchesOf, Landing } from './landing.ts'
+import { copyGroupsOf, Landing } from './landing.ts'
 import { type Ledger, readLedger } from './ledger.ts'
 import { inSchema } from './objects.ts'
 import { openSession, type Session, type SessionOptions } from './session.ts'
@@ -87,8 +87,8 @@ export class SnowflakeWarehouse implements Warehouse {
   ): Promise<number | null> {
     const { landing, landed } = this.#attempt
     const landingTables: string[] = []
-    for (const batch of batchesOf(files)) {
-      const { name, copied } = await landing.land(table, batch).catch(async (error) => {
+    for (const group of copyGroupsOf(files)) {
+      const { name, copied } = await landing.land(table, group).catch(async (error) => {
         // A loader that finishes first drops this one's draft.
         throw (await this.#laterLoad()) ? overtaken() : error
       })

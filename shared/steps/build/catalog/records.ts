@@ -6,9 +6,8 @@ import { type DataFile, readColumns } from '../../../lake/files.ts'
 import { filesToCompact, type LiveFile, type StagedPart } from '../../../lake/parts.ts'
 import { overlapping, type Shard } from '../../../lake/shards.ts'
 import { isWorkKey } from '../../../lake/work.ts'
-import { deduplicate, findConflicts } from '../../../tables/duplicates.ts'
-import type { StagedSongs } from '../../../tables/schemas.ts'
-import { songRanking } from '../../../tables/songs.ts'
+import { deduplicate, findConflicts, songRanking } from '../../../tables/duplicates.ts'
+import type { StagedSongs } from '../../../tables/records.ts'
 import type { SongChanges } from '../../work-files.ts'
 import type { PlannedBuild } from '../build.ts'
 import { narrow } from '../pieces.ts'
@@ -109,7 +108,7 @@ async function compact(build: PlannedBuild, files: readonly RecordFile[]): Promi
   const loose = new Set([
     ...filesToCompact(files, limits.partRows),
     // The columns have changed, and a dropped field's values must not stay behind.
-    ...files.filter(({ file }) => isWorkKey(file.key) || (plan.rewritesAll && kept.has(file.key))),
+    ...files.filter(({ file }) => isWorkKey(file.key) || (plan.songs?.isStale && kept.has(file.key))),
   ])
   const records = recordsOf(build, [...loose])
   const merged = await mapInParallel(chunks(rowsWhere(records), limits.partRows), (rows) =>

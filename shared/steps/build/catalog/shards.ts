@@ -17,14 +17,14 @@ import { filesOfShard } from '../../../lake/commit.ts'
 import { type DataFile, readColumns } from '../../../lake/files.ts'
 import type { Shard } from '../../../lake/shards.ts'
 import { WorkFile } from '../../../lake/work.ts'
-import type { BatchResult } from '../../../run/batches.ts'
-import type { Pipeline } from '../../../run/pipeline.ts'
-import type { Run } from '../../../run/run.ts'
-import { forTables, tablesBuiltBy } from '../../../tables/registry.ts'
-import type { SongSchema, StagedSongs } from '../../../tables/schemas.ts'
+import type { SongSchema, StagedSongs } from '../../../tables/records.ts'
+import { CATALOG_TABLES, forTables } from '../../../tables/registry.ts'
+import type { BatchResult } from '../../batches.ts'
+import type { Pipeline } from '../../pipeline.ts'
+import type { Run } from '../../run.ts'
 import type { SongChanges } from '../../work-files.ts'
 import { openPlan, type PlannedBuild } from '../build.ts'
-import { type Pieces, writePieces } from '../pieces.ts'
+import { listPieces, writePieces } from '../pieces.ts'
 import { addedRecords, keptRecords, type Ranked, type RecordFile, rankRecords, recordsOf } from './records.ts'
 import { type SongTables, writeSongTables } from './tables.ts'
 
@@ -39,8 +39,6 @@ export interface BuiltShard extends Omit<SongTables, 'matchIndex'> {
 interface RankedShard {
   stored: SongRecords
   newDuplicates: number
-  /** By artist: the records of each song that changed, with a mark on its winner if it still has one. */
-  news: Pieces
 }
 
 type ArtistShard = SongTables & Pick<CatalogShard, 'winners'>
@@ -49,7 +47,6 @@ const WINS = { wins: required('boolean') }
 
 type News = SongSchema & typeof WINS
 
-const SPLIT_SONGS = new WorkFile<Pieces>('split-songs')
 const RANKED_SHARDS = new WorkFile<RankedShard>('ranked-songs')
 const BUILT_SHARDS = new WorkFile<BuiltShard>('song-shard')
 
@@ -58,8 +55,7 @@ export async function splitSongs(pipeline: Pipeline, run: Run, batch: number): P
   const { build, changes } = await open(pipeline, run)
   const records = recordsOf(build, await addedRecords(build, changes.added[batch] ?? []))
   const cut = { by: records.song_id, count: changes.shards }
-  const pieces = await writePieces(build, build.schemas.staged.songs, records, cut)
-  await SPLIT_SONGS.batch(batch).write(build.lake, run.id, pieces)
+  await writePieces(build, { kind: 'records', batch }, build.schemas.staged.songs, records, cut)
   return {}
 }
 
@@ -67,8 +63,7 @@ export async function splitSongs(pipeline: Pipeline, run: Run, batch: number): P
 export async function rankSongs(pipeline: Pipeline, run: Run, index: number): Promise<BatchResult> {
   const { build, changes, startsOver } = await open(pipeline, run)
   const { lake, plan, schemas } = build
-  const split = await SPLIT_SONGS.readBatches(lake, run.id, changes.added.length)
-  const pieces = split.flatMap((byShard) => byShard[index] ?? [])
+  const pieces = [...(await listPieces(build, 'records', index)).values()]
   // No list says which shards hold a withdrawn file's records, so each has to look.
   const mayChange = startsOver || pieces.length > 0 || changes.withdrawn.length > 0
   const [kept, added] = await allOf(
@@ -76,13 +71,14 @@ export async function rankSongs(pipeline: Pipeline, run: Run, index: number): Pr
     addedRecords(build, pieces),
   )
 
-  let result: RankedShard = { stored: plan.draft.catalog[index] as SongRecords, newDuplicates: 0, news: {} }
+  let result: RankedShard = { stored: plan.draft.catalog[index] as SongRecords, newDuplicates: 0 }
   if (startsOver || added.length > 0 || kept.some(({ live, file }) => live < file.rows)) {
     const ranked = await rankRecords(build, changes, [...kept, ...added])
     const rows = startsOver ? marked(build, ranked, ranked.winners) : changedSongs(build, ranked, kept, added)
     const cut = { by: rows.artist_id, count: changes.shards }
-    const news = await writePieces(build, { ...schemas.staged.songs, ...WINS }, rows, cut)
-    result = { stored: ranked.stored, newDuplicates: ranked.newDuplicates, news }
+    // By artist: the records of each song that changed, with a mark on its winner if it still has one.
+    await writePieces(build, { kind: 'news', batch: index }, { ...schemas.staged.songs, ...WINS }, rows, cut)
+    result = { stored: ranked.stored, newDuplicates: ranked.newDuplicates }
   }
   await RANKED_SHARDS.batch(index).write(lake, run.id, result)
   return {}
@@ -92,14 +88,15 @@ export async function rankSongs(pipeline: Pipeline, run: Run, index: number): Pr
 export async function buildSongShard(pipeline: Pipeline, run: Run, index: number): Promise<BatchResult> {
   const { build, changes, startsOver } = await open(pipeline, run)
   const shard = { index, count: changes.shards }
-  const ranked = await RANKED_SHARDS.readBatches(build.lake, run.id, shard.count)
-  const { stored, newDuplicates } = ranked[index] as RankedShard
-  const pieces = ranked.flatMap(({ news }) => news[index] ?? [])
+  const [{ stored, newDuplicates }, pieces] = await allOf(
+    RANKED_SHARDS.batch(index).read(build.lake, run.id),
+    listPieces(build, 'news', index),
+  )
   const before = startsOver ? undefined : build.previous.catalog[index]
   const { winners, matchIndex, ...tables } =
-    before && pieces.length === 0
+    before && pieces.size === 0
       ? unchangedTables(build, shard, before)
-      : await changedTables(build, shard, before?.winners ?? null, pieces)
+      : await changedTables(build, shard, before?.winners ?? null, [...pieces.values()])
   const built = { stored: { ...stored, winners, matchIndex }, ...tables, newDuplicates }
   await BUILT_SHARDS.batch(index).write(build.lake, run.id, built)
   return {}
@@ -116,7 +113,8 @@ async function open(
 ): Promise<{ build: PlannedBuild; changes: SongChanges; startsOver: boolean }> {
   const build = await openPlan(pipeline, run)
   const changes = build.plan.songs as SongChanges
-  const startsOver = changes.withdrawsAll || changes.shards !== build.previous.catalog.length
+  const startsOver =
+    changes.withdrawsAll || changes.isStale || changes.shards !== build.previous.catalog.length
   return { build, changes, startsOver }
 }
 
@@ -189,6 +187,6 @@ function unchangedTables(
   shard: Shard,
   { winners, matchIndex }: CatalogShard,
 ): ArtistShard {
-  const dimensions = forTables(tablesBuiltBy('catalog'), (table) => filesOfShard(previous, table, shard))
+  const dimensions = forTables(CATALOG_TABLES, (table) => filesOfShard(previous, table, shard))
   return { winners, matchIndex, dimensions, changedKeys: null }
 }

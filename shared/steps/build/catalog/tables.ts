@@ -1,14 +1,14 @@
-import { concatRows } from '../../../columns/columns.ts'
+import { stretches } from '../../../collections.ts'
+import { at, concatRows, ranksOf, rowsWhere } from '../../../columns/columns.ts'
 import { distinctTexts } from '../../../columns/text-index.ts'
 import { allOf, mapInParallel } from '../../../concurrency.ts'
 import { type DataFile, readColumns } from '../../../lake/files.ts'
 import { overlapping, type Shard } from '../../../lake/shards.ts'
 import { workWriter } from '../../../lake/work.ts'
-import { buildArtists, groupByArtist } from '../../../tables/artists.ts'
 import type { Candidates } from '../../../tables/matching.ts'
 import { candidatesOf, changedKeys, KEY_HASHES, keyHashes, MATCH_INDEX } from '../../../tables/matching.ts'
-import type { StagedSongs } from '../../../tables/schemas.ts'
-import { copyColumns } from '../../../tables/table.ts'
+import type { StagedSongs } from '../../../tables/records.ts'
+import { CATALOG_TABLES } from '../../../tables/registry.ts'
 import type { Build } from '../build.ts'
 import { type SomeDimensions, writeDimensions } from '../dimensions.ts'
 import { narrow } from '../pieces.ts'
@@ -24,24 +24,26 @@ export interface SongTables {
 
 /** Takes all songs of the shard's artists, in the order of their ids. */
 export async function writeSongTables(build: Build, shard: Shard, winners: StagedSongs): Promise<SongTables> {
-  const { lake, run, schemas, previous, writer } = build
+  const { lake, run, previous, writer } = build
   const songs = withDistinctKeys(winners)
-  const byArtist = groupByArtist(songs)
-  const tables = {
-    songs: copyColumns(schemas.tables.songs, songs, byArtist.flat()),
-    artists: buildArtists(songs, byArtist),
-  }
   const candidates = candidatesOf(songs)
   const hasPlaysToRematch = previous.days.length > 0
   const changed = hasPlaysToRematch ? changedKeys(await previousCandidates(build, shard), candidates) : []
   const [dimensions, matchIndex, keys] = await allOf(
-    writeDimensions<'catalog'>(build, shard, tables),
+    writeDimensions(build, shard, CATALOG_TABLES, { catalog: { songs, byArtist: groupByArtist(songs) } }),
     writer.columns('match-index', MATCH_INDEX, candidates, previous.catalog[shard.index]?.matchIndex),
     changed.length > 0
-      ? workWriter(lake, run.id).columns('changed-keys', KEY_HASHES, keyHashes(changed))
+      ? workWriter(lake, run.id, 'matches').columns('changed-keys', KEY_HASHES, keyHashes(changed))
       : null,
   )
   return { dimensions, matchIndex, changedKeys: keys }
+}
+
+/** Each artist's rows, in the order of the artists' ids. */
+function groupByArtist(songs: StagedSongs): number[][] {
+  const artists = ranksOf(songs.artist_id)
+  const rows = rowsWhere(songs).sort((a, b) => at(artists, a) - at(artists, b))
+  return [...stretches(rows, (a, b) => artists[a] === artists[b])]
 }
 
 /** These go into several files, and each would otherwise look for their repeats again. */

@@ -1,11 +1,13 @@
 import { contains, dayOf, daySpan, encloses, monthSpan, type Span, yearSpan } from '../../../calendar.ts'
 import { packed } from '../../../collections.ts'
-import { type Commit, type Day, daysOf, type Rollup, rowCounts } from '../../../lake/commit.ts'
+import { type Commit, countUsers, type Day, daysOf, type Rollup } from '../../../lake/commit.ts'
 import type { DataFile } from '../../../lake/files.ts'
 import type { Difference, PagedMap } from '../../../lake/paged-map.ts'
 import { shardsFor } from '../../../lake/shards.ts'
-import { estimateUsers } from '../../../lake/user-count.ts'
+import { isOfKind } from '../../../tables/registry.ts'
 import type { PlannedBuild } from '../build.ts'
+import type { UserSample } from './sample.ts'
+import { estimateUsers } from './sample.ts'
 
 // `users` and `user_levels` come from replaying the slices' user summaries in order of time.
 //
@@ -40,13 +42,15 @@ export async function planReplay(
   { lake, limits, plan, previous }: PlannedBuild,
   next: Commit,
   changes: readonly Difference<Day>[],
+  sample: UserSample,
 ): Promise<Replay | null> {
   const days = daysOf(lake, next)
   const lastDay = daysOf(lake, previous).lastName
   const changed = changes.flatMap(({ name, before, after }) =>
     plan.rewritesAll || summaryKeys(before) !== summaryKeys(after) ? name : [],
   )
-  if (!plan.rewritesAll && changed.length === 0 && days.lastName === lastDay) return null
+  const isStale = plan.rewritesAll || plan.stale.some((table) => isOfKind(table, 'user'))
+  if (!isStale && changed.length === 0 && days.lastName === lastDay) return null
 
   const valid = withoutDays(previous.users.rollups, changed)
   const rolledUp = valid.map(({ span }) => span)
@@ -77,7 +81,8 @@ export async function planReplay(
     rolledUp.push(span)
   }
 
-  const users = Math.max(estimateUsers(next.users.sketch), rowCounts(previous).users)
+  // At least half of the truth, which the next run then knows.
+  const users = Math.max(estimateUsers(sample), countUsers(previous))
   const shards = Math.max(shardsFor(users, limits.shardRows), previous.users.shards)
   return { shards, batches, valid, finished, earlier: await merge(earlier), latest: await merge(latest) }
 }

@@ -6,8 +6,9 @@ import { allOf } from '../../../concurrency.ts'
 import type { Commit, Rollup } from '../../../lake/commit.ts'
 import { type DataFile, readColumns } from '../../../lake/files.ts'
 import { overlapping, type Shard } from '../../../lake/shards.ts'
-import type { UserSummary } from '../../../tables/users.ts'
-import { mergeSummaries, USER_SUMMARY, userTables } from '../../../tables/users.ts'
+import type { UserSummary } from '../../../tables/records.ts'
+import { tablesOfKind } from '../../../tables/registry.ts'
+import { mergeSummaries, USER_SUMMARY } from '../../../tables/user-summary.ts'
 import type { Build } from '../build.ts'
 import { joinDimensions, type SomeDimensions, writeDimensions } from '../dimensions.ts'
 import { narrow } from '../pieces.ts'
@@ -56,7 +57,7 @@ export async function replayShard(
   for (const each of replay.finished) await rollUp(each, await merge(each))
   const [earlier, latest] = await allOf(merge(replay.earlier), merge(replay.latest))
   const [dimensions] = await allOf(
-    writeDimensions<'users'>(build, shard, userTables(mergeSummaries([earlier, latest]))),
+    writeDimensions(build, shard, tablesOfKind('user'), { summary: mergeSummaries([earlier, latest]) }),
     rollupsToWrite(replay).includes(replay.earlier) && rollUp(replay.earlier, earlier),
   )
   return { dimensions, rollups: written.map(({ file }) => file) }
@@ -72,7 +73,7 @@ export function withUsers(next: Commit, replay: Replay, shards: readonly BuiltUs
   const rollups = [...replay.valid, ...fresh].filter(({ span }) => span.start !== start || span.end === end)
   return {
     ...next,
-    users: { ...next.users, shards: replay.shards, rollups },
+    users: { shards: replay.shards, rollups },
     dimensions: { ...next.dimensions, ...joinDimensions(shards.map(({ dimensions }) => dimensions)) },
   }
 }

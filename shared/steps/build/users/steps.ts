@@ -2,14 +2,14 @@ import { allOf } from '../../../concurrency.ts'
 import type { Commit } from '../../../lake/commit.ts'
 import { WHOLE } from '../../../lake/shards.ts'
 import { WorkFile } from '../../../lake/work.ts'
-import type { BatchResult } from '../../../run/batches.ts'
-import type { Pipeline } from '../../../run/pipeline.ts'
-import { holdLease, type Run } from '../../../run/run.ts'
-import { USER_SUMMARY } from '../../../tables/users.ts'
+import { USER_SUMMARY } from '../../../tables/user-summary.ts'
+import type { BatchResult } from '../../batches.ts'
+import type { Pipeline } from '../../pipeline.ts'
+import { holdLease, type Run } from '../../run.ts'
 import { CANDIDATE } from '../../work-files.ts'
 import { openBuild, openPlan } from '../build.ts'
 import { type Counted, gather } from '../gather.ts'
-import { type Pieces, writePieces } from '../pieces.ts'
+import { listPieces, writePieces } from '../pieces.ts'
 import { planReplay, type Replay } from './replay.ts'
 import { type BuiltUsers, mergeFiles, replayShard, withUsers } from './shard.ts'
 
@@ -24,15 +24,14 @@ export interface Gathered extends Counted {
 
 /** The next commit, but for its users. */
 const GATHERED = new WorkFile<{ next: Commit; replay: Replay }>('gathered')
-const SPLIT_USERS = new WorkFile<Pieces>('split-users')
 const BUILT_USERS = new WorkFile<BuiltUsers>('user-shard')
 
 /** Gathers what was built so far into the next commit, and builds the users if they are few. */
 export async function buildUsers(pipeline: Pipeline, run: Run): Promise<Gathered> {
   const { lake } = pipeline
   const build = await openPlan(pipeline, run)
-  const { next, changes, batches, counted } = await gather(build)
-  const replay = await planReplay(build, next, changes)
+  const { next, changes, batches, users, counted } = await gather(build)
+  const replay = await planReplay(build, next, changes, users)
   const { shards = 0, batches: summaries = [] } = replay ?? {}
   if (replay && shards > 1) await GATHERED.write(lake, run.id, { next, replay })
   else {
@@ -47,19 +46,18 @@ export async function buildUsers(pipeline: Pipeline, run: Run): Promise<Gathered
 export async function splitUsers(pipeline: Pipeline, run: Run, batch: number): Promise<BatchResult> {
   const [build, { replay }] = await allOf(openBuild(pipeline, run), GATHERED.read(pipeline.lake, run.id))
   const summary = await mergeFiles(build, replay.batches[batch] ?? [])
-  const pieces = await writePieces(build, USER_SUMMARY, summary, {
+  await writePieces(build, { kind: 'users', batch }, USER_SUMMARY, summary, {
     by: summary.user_id,
     count: replay.shards,
   })
-  await SPLIT_USERS.batch(batch).write(build.lake, run.id, pieces)
   return {}
 }
 
 export async function buildUserShard(pipeline: Pipeline, run: Run, index: number): Promise<BatchResult> {
   const { lake } = pipeline
   const [build, { replay }] = await allOf(openBuild(pipeline, run), GATHERED.read(lake, run.id))
-  const split = await SPLIT_USERS.readBatches(lake, run.id, replay.batches.length)
-  const own = split.map((pieces) => [pieces[index] ?? []].flat())
+  const pieces = await listPieces(build, 'users', index)
+  const own = replay.batches.map((_, batch) => [pieces.get(batch) ?? []].flat())
   const built = await replayShard(build, replay, { index, count: replay.shards }, own)
   await BUILT_USERS.batch(index).write(lake, run.id, built)
   return {}
