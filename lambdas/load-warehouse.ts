@@ -4,8 +4,7 @@ import { snowflakeWarehouse } from '../shared/warehouse/snowflake/loader.ts'
 import type { Warehouse } from '../shared/warehouse/warehouse.ts'
 import { requireVariable } from './support/environment.ts'
 import { handleStep } from './support/handle.ts'
-import type { RunState } from './support/steps.ts'
-import { perform } from './support/steps.ts'
+import { perform, type RunState } from './support/steps.ts'
 
 /** Enough to cancel a statement, roll back and sign out. */
 const SIGN_OUT_MS = 30_000

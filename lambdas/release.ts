@@ -1,7 +1,6 @@
 import { allOf } from '../shared/concurrency.ts'
 import { joinFailures } from '../shared/errors.ts'
-import type { RunSummary } from '../shared/run/summary.ts'
-import { summarize, unreadFilesError } from '../shared/run/summary.ts'
+import { type RunSummary, summarize, unreadFilesError } from '../shared/run/summary.ts'
 import { handOver } from '../shared/steps/lease.ts'
 import { delayedError } from './support/caught.ts'
 import { handleStep } from './support/handle.ts'

@@ -1,7 +1,6 @@
 import { glueCatalog } from './support/glue.ts'
 import { handleStep } from './support/handle.ts'
-import type { RunState } from './support/steps.ts'
-import { perform } from './support/steps.ts'
+import { perform, type RunState } from './support/steps.ts'
 
 /** A handler of its own, so that no other function has to load the Glue client. */
 export const handler = handleStep((state: RunState, pipeline, { icebergDatabase, workers }) =>

@@ -1,8 +1,7 @@
 // One step, alone in a process: node invocation.js INVOCATION_AS_JSON
 
 import { STEPS } from '../../shared/run/perform.ts'
-import type { FanOutName, StepName } from '../../shared/run/steps.ts'
-import { FAN_OUTS } from '../../shared/run/steps.ts'
+import { FAN_OUTS, type FanOutName, type StepName } from '../../shared/run/steps.ts'
 import { createPipeline } from '../../shared/steps/pipeline.ts'
 import type { Run } from '../../shared/steps/run.ts'
 import { FolderStore } from '../../shared/storage/folder.ts'

@@ -1,7 +1,6 @@
 import { DAY_MS, dayOf } from '../../shared/calendar.ts'
 import { sum } from '../../shared/collections.ts'
-import type { Commit } from '../../shared/lake/commit.ts'
-import { rejectedRecords } from '../../shared/lake/commit.ts'
+import { type Commit, rejectedRecords } from '../../shared/lake/commit.ts'
 import type { FileRejections } from '../../shared/lake/rejects.ts'
 import { count, percent, utcTime } from '../output/text.ts'
 import { COLOURS, changesOverTime, heatMap, type Period, periodOf, playsOverTime } from './charts.ts'

@@ -1,7 +1,5 @@
-import type { FanOutName } from '../../shared/run/steps.ts'
-import { FAN_OUTS } from '../../shared/run/steps.ts'
-import type { WorkerReport } from '../../shared/steps/batches.ts'
-import { addToReport, NOTHING_TO_REPORT } from '../../shared/steps/batches.ts'
+import { FAN_OUTS, type FanOutName } from '../../shared/run/steps.ts'
+import { addToReport, NOTHING_TO_REPORT, type WorkerReport } from '../../shared/steps/batches.ts'
 import type { Pipeline } from '../../shared/steps/pipeline.ts'
 import type { Run } from '../../shared/steps/run.ts'
 

@@ -1,6 +1,5 @@
 import { UsageError } from '../../shared/errors.ts'
-import type { Store } from '../../shared/storage/store.ts'
-import { isS3Url } from '../../shared/storage/store.ts'
+import { isS3Url, type Store } from '../../shared/storage/store.ts'
 import { snowflakeWarehouse } from '../../shared/warehouse/snowflake/loader.ts'
 import type { Warehouse } from '../../shared/warehouse/warehouse.ts'
 import { type AccessOptions, readPerson, readSettings } from '../snowflake/access.ts'

@@ -1,10 +1,8 @@
 import { resolve, sep } from 'node:path'
 import { UsageError } from '../../shared/errors.ts'
-import type { RawFolders } from '../../shared/raw/folders.ts'
-import { isLitter, LAKE_FOLDERS, prefixesOf } from '../../shared/raw/folders.ts'
+import { isLitter, LAKE_FOLDERS, prefixesOf, type RawFolders } from '../../shared/raw/folders.ts'
 import { realPath } from '../../shared/storage/real-path.ts'
-import type { Store } from '../../shared/storage/store.ts'
-import { isS3Url } from '../../shared/storage/store.ts'
+import { isS3Url, type Store } from '../../shared/storage/store.ts'
 
 /** Refuses a lake that would read its own files as raw data, or delete raw files as its own leftovers. */
 export function refuseLakeInRaw(raw: Store, lake: Store, folders: RawFolders): void {

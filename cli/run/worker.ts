@@ -1,10 +1,8 @@
 import type { WorkerReport } from '../../shared/steps/batches.ts'
 import type { Pipeline } from '../../shared/steps/pipeline.ts'
 import { isExpected } from '../failure.ts'
-import type { SharedBatches } from './batches.ts'
-import { workThrough } from './batches.ts'
-import type { Setup } from './setup.ts'
-import { openPipeline } from './setup.ts'
+import { type SharedBatches, workThrough } from './batches.ts'
+import { openPipeline, type Setup } from './setup.ts'
 
 export interface Task {
   setup: Setup

@@ -16,8 +16,7 @@ import {
 } from 'aws-cdk-lib/aws-stepfunctions'
 import type { Construct } from 'constructs'
 import type { SettingChanges } from '../../shared/lake/settings.ts'
-import type { Overlap, SingleStep, Stage } from '../../shared/run/flow.ts'
-import { FLOW } from '../../shared/run/flow.ts'
+import { FLOW, type Overlap, type SingleStep, type Stage } from '../../shared/run/flow.ts'
 import { fanOut, task } from './states.ts'
 import type { StepLambdas } from './steps.ts'
 

@@ -3,8 +3,7 @@ import { CreateTableCommand, GetTableCommand, GlueClient, UpdateTableCommand } f
 import { glueComment } from '../../shared/aws/glue-comment.ts'
 import { ConflictError } from '../../shared/errors.ts'
 import type { CatalogEntry, CatalogTable, IcebergCatalog } from '../../shared/iceberg/catalog.ts'
-import type { Field } from '../../shared/iceberg/schema.ts'
-import { fieldsOf } from '../../shared/iceberg/schema.ts'
+import { type Field, fieldsOf } from '../../shared/iceberg/schema.ts'
 import { TABLES } from '../../shared/tables/all.ts'
 
 const RACES = ['AlreadyExistsException', 'ConcurrentModificationException']

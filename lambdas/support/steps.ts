@@ -1,7 +1,6 @@
 import { lookUp, stepsIn } from '../../shared/run/flow.ts'
 import { STEPS, unfolded } from '../../shared/run/perform.ts'
-import type { FanOutName, RunResults, StepName } from '../../shared/run/steps.ts'
-import { FAN_OUTS } from '../../shared/run/steps.ts'
+import { FAN_OUTS, type FanOutName, type RunResults, type StepName } from '../../shared/run/steps.ts'
 import { addToReport, NOTHING_TO_REPORT } from '../../shared/steps/batches.ts'
 import type { Pipeline } from '../../shared/steps/pipeline.ts'
 import type { Run } from '../../shared/steps/run.ts'
@@ -9,8 +8,7 @@ import type { Failures } from './caught.ts'
 import { type Handler, handleStep } from './handle.ts'
 import type { Uploads } from './input.ts'
 import { countsIn, logger, measure, reportGone, reportUnread } from './telemetry.ts'
-import type { Worker, WorkerState } from './workers.ts'
-import { advanceWorker, workersFor } from './workers.ts'
+import { advanceWorker, type Worker, type WorkerState, workersFor } from './workers.ts'
 
 /** The state machine's document while it holds the lease. Each task is given all of it, and adds its result. */
 export interface RunState extends RunResults {

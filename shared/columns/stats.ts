@@ -1,5 +1,4 @@
-import type { Columns, Numbers, Vector } from './columns.ts'
-import { isTexts } from './columns.ts'
+import { type Columns, isTexts, type Numbers, type Vector } from './columns.ts'
 import type { Schema } from './schema.ts'
 
 /**

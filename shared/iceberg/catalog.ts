@@ -1,8 +1,7 @@
 import { ConflictError } from '../errors.ts'
 import type { TableSchema } from '../tables/column.ts'
 import type { TableName } from '../tables/registry.ts'
-import type { TableFolder } from './folder.ts'
-import { versionIn } from './folder.ts'
+import { type TableFolder, versionIn } from './folder.ts'
 import { describeOutsideCommit, type Update } from './update.ts'
 
 /** Where engines that do not read a table's hint look up its current version. On AWS, that is Glue. */

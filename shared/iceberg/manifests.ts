@@ -3,8 +3,7 @@ import { sum } from '../collections.ts'
 import type { DataFile } from '../lake/files.ts'
 import { encodeAvro } from './avro.ts'
 import type { TableFolder } from './folder.ts'
-import type { Field, IcebergSchema, PartitionField } from './schema.ts'
-import { DAY_PARTITION, encodeBound } from './schema.ts'
+import { DAY_PARTITION, encodeBound, type Field, type IcebergSchema, type PartitionField } from './schema.ts'
 
 // Manifests and manifest lists of format version 2, with the names and field ids of
 // https://iceberg.apache.org/spec/#manifests. Optional fields that we have no value for are left out.

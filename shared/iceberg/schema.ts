@@ -1,7 +1,6 @@
 import type { ColumnType } from '../columns/schema.ts'
 import type { TableSchema } from '../tables/column.ts'
-import type { TableName } from '../tables/registry.ts'
-import { isDayTable } from '../tables/registry.ts'
+import { isDayTable, type TableName } from '../tables/registry.ts'
 
 // A table's columns and partitions in Iceberg's terms: https://iceberg.apache.org/spec/#schemas-and-data-types
 

@@ -1,13 +1,11 @@
-import type { Span } from '../calendar.ts'
-import { DAY_MS } from '../calendar.ts'
+import { DAY_MS, type Span } from '../calendar.ts'
 import { sum } from '../collections.ts'
 import { tablesOfFormat2 } from '../tables/schemas.ts'
 import type { Checks } from './checks.ts'
 import type { CatalogShard, Commit, DimensionFiles, SliceCounts } from './commit.ts'
 import type { DataFile } from './files.ts'
 import type { Versioned } from './format.ts'
-import type { SongsLayout } from './settings.ts'
-import { DEFAULT_SETTINGS, MAX_RETENTION_DAYS } from './settings.ts'
+import { DEFAULT_SETTINGS, MAX_RETENTION_DAYS, type SongsLayout } from './settings.ts'
 
 // How the commits of formats 1 and 2 are read. Their pages need no converting.
 

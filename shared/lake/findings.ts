@@ -1,11 +1,9 @@
 import { groupBy, sum } from '../collections.ts'
-import type { Finding, Findings } from '../findings.ts'
-import { joinFindings, listFindings } from '../findings.ts'
+import { type Finding, type Findings, joinFindings, listFindings } from '../findings.ts'
 import { compareBytes } from '../order.ts'
 import type { Store } from '../storage/store.ts'
 import type { Conflict } from '../tables/duplicates.ts'
-import type { Commit } from './commit.ts'
-import { conflictsOf, fileFindingsOf } from './commit.ts'
+import { type Commit, conflictsOf, fileFindingsOf } from './commit.ts'
 import type { PagedMap } from './paged-map.ts'
 
 // The findings that take more than one raw file to see, and those that stand in a commit.

@@ -3,8 +3,7 @@ import { collect, groupBy } from '../collections.ts'
 import { REQUESTS_IN_FLIGHT } from '../concurrency.ts'
 import { nullIfDamaged } from '../errors.ts'
 import type { Store } from '../storage/store.ts'
-import type { KeptCommit } from './commits.ts'
-import { lastPlanned, listCommits, readCommit, sequenceIn } from './commits.ts'
+import { type KeptCommit, lastPlanned, listCommits, readCommit, sequenceIn } from './commits.ts'
 import type { Head } from './head.ts'
 
 /** The commits that were written with one number. The head came to name one of them at most. */

@@ -1,5 +1,4 @@
-import type { Span } from '../calendar.ts'
-import { contains, dayOf } from '../calendar.ts'
+import { contains, dayOf, type Span } from '../calendar.ts'
 import { sum } from '../collections.ts'
 import { at, countTexts, type Numbers } from '../columns/columns.ts'
 import { digest } from '../digest.ts'

@@ -1,5 +1,4 @@
-import type { FieldChanges, OwnFields } from '../tables/own-fields.ts'
-import { changeFields, NO_OWN_FIELDS } from '../tables/own-fields.ts'
+import { changeFields, type FieldChanges, NO_OWN_FIELDS, type OwnFields } from '../tables/own-fields.ts'
 
 export const SONGS_LAYOUTS = ['artist', 'year'] as const
 

@@ -1,7 +1,6 @@
 import { hash } from 'node:crypto'
 import { overlap, type Span } from '../calendar.ts'
-import type { Texts } from '../columns/columns.ts'
-import { at } from '../columns/columns.ts'
+import { at, type Texts } from '../columns/columns.ts'
 
 // The users and the catalog are cut into shards once they are big. A row's shard follows from the first digits of
 // its key's MD5, which both warehouses can work out too, and so can replace one shard's rows.

@@ -1,7 +1,6 @@
 import type { ColumnsBuilder } from '../columns/builder.ts'
 import type { Finding } from '../findings.ts'
-import type { FieldSpec } from '../tables/own-fields.ts'
-import { fieldForKey } from '../tables/own-fields.ts'
+import { type FieldSpec, fieldForKey } from '../tables/own-fields.ts'
 import { excerpt, quote } from '../values/text.ts'
 import type { Plan } from './fields.ts'
 import type { TopObject } from './json/layouts.ts'

@@ -1,13 +1,10 @@
 import { forOneCall } from '../lake/one-call.ts'
-import type { WorkerReport } from '../steps/batches.ts'
-import { addToReport, NOTHING_TO_REPORT } from '../steps/batches.ts'
+import { addToReport, NOTHING_TO_REPORT, type WorkerReport } from '../steps/batches.ts'
 import type { Pipeline } from '../steps/pipeline.ts'
 import type { Run } from '../steps/run.ts'
 import { BUILD } from './flow.ts'
-import type { Performer, Progress } from './follow.ts'
-import { follow } from './follow.ts'
-import type { RunResults, StepResults } from './steps.ts'
-import { FAN_OUTS, OWN_STEPS } from './steps.ts'
+import { follow, type Performer, type Progress } from './follow.ts'
+import { FAN_OUTS, OWN_STEPS, type RunResults, type StepResults } from './steps.ts'
 
 export const STEPS = { ...OWN_STEPS, buildAtOnce }
 

@@ -9,13 +9,11 @@ import { deleteExpired } from '../steps/clean-up.ts'
 import { claim, handOver, release } from '../steps/lease.ts'
 import { explainingLoss } from '../steps/lost-files.ts'
 import type { Pipeline } from '../steps/pipeline.ts'
-import type { Run, RunRequest } from '../steps/run.ts'
-import { holdLease } from '../steps/run.ts'
+import { holdLease, type Run, type RunRequest } from '../steps/run.ts'
 import { snapshot } from '../steps/snapshot.ts'
 import { FLOW } from './flow.ts'
 import { follow, type Performer, type Progress } from './follow.ts'
-import type { RunSummary } from './summary.ts'
-import { summarize, unreadFilesError } from './summary.ts'
+import { type RunSummary, summarize, unreadFilesError } from './summary.ts'
 
 /** What the flow needs from the machine that runs it. */
 export interface Host extends Performer, Omit<Claimant, 'run'> {

@@ -8,16 +8,14 @@ import type { Commit } from '../lake/commit.ts'
 import { filesNamedIn, listCommits, readCommit, sequenceIn } from '../lake/commits.ts'
 import { listRevisionIn } from '../lake/erased-users.ts'
 import { isImmutableKey } from '../lake/files.ts'
-import type { Erasure, Head } from '../lake/head.ts'
-import { cleanedBefore, ICEBERG, mustClear } from '../lake/head.ts'
+import { cleanedBefore, type Erasure, type Head, ICEBERG, mustClear } from '../lake/head.ts'
 import { instantIn } from '../lake/ids.ts'
 import { listWaiting, oldestReceipt } from '../lake/inbox.ts'
 import { updateAsHolder } from '../lake/lease.ts'
 import { listWork } from '../lake/work.ts'
 import type { ObjectInfo, Store } from '../storage/store.ts'
 import type { Pipeline } from './pipeline.ts'
-import type { HeldHead, Run } from './run.ts'
-import { holdLease } from './run.ts'
+import { type HeldHead, holdLease, type Run } from './run.ts'
 
 // Deleting the files that no kept commit names. Retention and erasure differ only in the commits that they keep,
 // and in the files that they may touch. After an erasure this is called a sweep.

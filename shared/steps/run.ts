@@ -3,8 +3,7 @@ import { FileWriter } from '../lake/files.ts'
 import type { Head } from '../lake/head.ts'
 import { confirmLease } from '../lake/lease.ts'
 import type { LakeSettings, SettingChanges } from '../lake/settings.ts'
-import type { Schemas } from '../tables/schemas.ts'
-import { schemasOf } from '../tables/schemas.ts'
+import { type Schemas, schemasOf } from '../tables/schemas.ts'
 import type { Pipeline } from './pipeline.ts'
 
 /** What a run is asked to do, beyond taking in what is new. */

@@ -1,6 +1,5 @@
 import { UsageError } from '../errors.ts'
-import type { Access, Store } from './store.ts'
-import { isS3Url } from './store.ts'
+import { type Access, isS3Url, type Store } from './store.ts'
 
 /** Opens a folder or `s3://bucket/prefix`. Loads only the store it needs, as the AWS SDK is slow to import. */
 export async function openStore(location: string, access: Access = {}): Promise<Store> {

@@ -1,9 +1,7 @@
 import { least } from '../collections.ts'
-import type { Selection } from '../columns/columns.ts'
-import { numberAt, takeValues, textAt } from '../columns/columns.ts'
+import { numberAt, type Selection, takeValues, textAt } from '../columns/columns.ts'
 import { compareBytes } from '../order.ts'
-import type { StagedSongs } from './records.ts'
-import { SONG } from './records.ts'
+import { SONG, type StagedSongs } from './records.ts'
 import { artistTable } from './table.ts'
 
 export const ARTISTS = artistTable({

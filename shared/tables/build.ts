@@ -15,14 +15,11 @@ import {
   usedTexts,
 } from '../columns/columns.ts'
 import { columnsOfCells, toRows } from '../columns/rows.ts'
-import type { Formula, TableColumn, TableSchema } from './column.ts'
-import { stagedName } from './column.ts'
+import { type Formula, stagedName, type TableColumn, type TableSchema } from './column.ts'
 import { numberEvents } from './event-ids.ts'
-import type { MatchIndex } from './matching.ts'
-import { matchPlays, PLAYED } from './matching.ts'
+import { type MatchIndex, matchPlays, PLAYED } from './matching.ts'
 import type { StagedEvents, UserSummary } from './records.ts'
-import type { TableName } from './registry.ts'
-import { describeTable } from './registry.ts'
+import { describeTable, type TableName } from './registry.ts'
 import type { AnyChosen, Catalog, Events, SliceRows, Table } from './table.ts'
 
 // Calls the tables' own `build`, and does the rest for them: copied columns, derived ones, and combining a day's rows.

@@ -1,5 +1,4 @@
-import type { Vector } from '../columns/columns.ts'
-import { at, cellAt, compareNumbers, compareTexts, ranksOf, textAt } from '../columns/columns.ts'
+import { at, cellAt, compareNumbers, compareTexts, ranksOf, textAt, type Vector } from '../columns/columns.ts'
 import type { TableSchema } from './column.ts'
 import type { Origins, StagedEvents, StagedSongs } from './records.ts'
 

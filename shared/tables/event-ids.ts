@@ -3,8 +3,7 @@ import type { Numbers, Selection } from '../columns/columns.ts'
 import { at, countRows, numberAt, takeValues, textAt } from '../columns/columns.ts'
 import { hash32 } from '../columns/hash.ts'
 import { compareBytes } from '../order.ts'
-import type { Ranking } from './duplicates.ts'
-import { deduplicate } from './duplicates.ts'
+import { deduplicate, type Ranking } from './duplicates.ts'
 import type { StagedEvents } from './records.ts'
 
 // An id is the event's instant, followed by a slot among the events of that millisecond. Instants before the

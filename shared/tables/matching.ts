@@ -14,8 +14,7 @@ import {
 import { hash32 } from '../columns/hash.ts'
 import { omit, pick, required } from '../columns/schema.ts'
 import { NO_ROW, TextIndex } from '../columns/text-index.ts'
-import type { StagedSongs } from './records.ts'
-import { EVENT, SONG } from './records.ts'
+import { EVENT, SONG, type StagedSongs } from './records.ts'
 
 const EXACT_WITHIN_SECONDS = 0.01
 

@@ -1,11 +1,9 @@
 import type { ColumnType } from '../columns/schema.ts'
 import { UsageError } from '../errors.ts'
 import { foldKey } from '../values/text.ts'
-import type { TableSchema } from './column.ts'
-import { copied, nullable } from './column.ts'
+import { copied, nullable, type TableSchema } from './column.ts'
 import type { RawKind } from './records.ts'
-import type { TableName } from './registry.ts'
-import { describeTable, isDayTable, rawKindOf, TABLE_NAMES } from './registry.ts'
+import { describeTable, isDayTable, rawKindOf, TABLE_NAMES, type TableName } from './registry.ts'
 
 // A user's own fields: keys of the raw records that become columns with no change to the code.
 

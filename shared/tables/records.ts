@@ -3,8 +3,7 @@ import { optional, required } from '../columns/schema.ts'
 import { toInteger, toText, toUserId, type Unusable, unusable } from '../values/convert.ts'
 import { cleanText } from '../values/text.ts'
 import { toTimestamp } from '../values/timestamp.ts'
-import type { TableSchema } from './column.ts'
-import { copied, notNull, nullable } from './column.ts'
+import { copied, notNull, nullable, type TableSchema } from './column.ts'
 import { partitionProblem } from './partition.ts'
 
 // What the rules of reading, matching and ranking need of a record. Staged files hold these columns, and any others

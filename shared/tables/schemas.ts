@@ -1,16 +1,11 @@
 import { sum } from '../collections.ts'
-import type { ColumnType } from '../columns/schema.ts'
-import { pick } from '../columns/schema.ts'
+import { type ColumnType, pick } from '../columns/schema.ts'
 import { digest } from '../digest.ts'
 import { memoize } from '../memoize.ts'
-import type { TableSchema } from './column.ts'
-import { stagedColumns } from './column.ts'
-import type { OwnField } from './own-fields.ts'
-import { COLUMNS_IN_FORMAT_2, NO_OWN_FIELDS, ownColumns } from './own-fields.ts'
-import type { EventSchema, RawKind, SongSchema } from './records.ts'
-import { EVENT, ORIGIN, SONG } from './records.ts'
-import type { TableName } from './registry.ts'
-import { describeTable, forTables, rawKindOf, TABLE_NAMES } from './registry.ts'
+import { stagedColumns, type TableSchema } from './column.ts'
+import { COLUMNS_IN_FORMAT_2, NO_OWN_FIELDS, type OwnField, ownColumns } from './own-fields.ts'
+import { EVENT, type EventSchema, ORIGIN, type RawKind, SONG, type SongSchema } from './records.ts'
+import { describeTable, forTables, rawKindOf, TABLE_NAMES, type TableName } from './registry.ts'
 
 /**
  * Raise this when a release reads some raw records differently. Every lake then reads its raw files again, and

@@ -1,6 +1,5 @@
 import type { AnyColumns, Columns, Numbers, Selection } from '../columns/columns.ts'
-import type { Formula, NotNull, RawField, TableSchema } from './column.ts'
-import { notNull } from './column.ts'
+import { type Formula, type NotNull, notNull, type RawField, type TableSchema } from './column.ts'
 import type { NumberedEvents } from './event-ids.ts'
 import type { Matches } from './matching.ts'
 import type { SONG, StagedEvents, StagedSongs, UserSummary } from './records.ts'

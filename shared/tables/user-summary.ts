@@ -11,12 +11,10 @@ import {
   textAt,
   withoutUnusedTexts,
 } from '../columns/columns.ts'
-import type { Schema } from '../columns/schema.ts'
-import { omit } from '../columns/schema.ts'
+import { omit, type Schema } from '../columns/schema.ts'
 import { NO_ROW } from '../columns/text-index.ts'
 import { stagedColumns } from './column.ts'
-import type { UserSummary } from './records.ts'
-import { STRETCH } from './records.ts'
+import { STRETCH, type UserSummary } from './records.ts'
 import { describeTable, tablesOfKind } from './registry.ts'
 
 // Replaying the summaries of consecutive spans equals replaying their events.

@@ -1,7 +1,6 @@
 import { at, rowsWhere, takeValues, textAt } from '../columns/columns.ts'
 import { copied, notNull, nullable } from './column.ts'
-import type { UserSummary } from './records.ts'
-import { EVENT } from './records.ts'
+import { EVENT, type UserSummary } from './records.ts'
 import { userTable } from './table.ts'
 
 const USER_ID = { ...EVENT.user_id, ...notNull('text', "The user's id") }

@@ -1,5 +1,4 @@
-import type { Rejection } from './broken.ts'
-import { BrokenStretch, OBJECT_START, Recovery, rejection } from './broken.ts'
+import { BrokenStretch, OBJECT_START, Recovery, type Rejection, rejection } from './broken.ts'
 import { type Format, guessFormat, isBinary, notJson, pandasTableReason } from './formats.ts'
 import { Layouts, type TopObject } from './layouts.ts'
 import type { Limits } from './limits.ts'

@@ -1,13 +1,10 @@
 import { allOf } from '../../concurrency.ts'
-import type { Commit } from '../../lake/commit.ts'
-import { EMPTY_COMMIT } from '../../lake/commit.ts'
+import { type Commit, EMPTY_COMMIT } from '../../lake/commit.ts'
 import type { FileWriter } from '../../lake/files.ts'
 import type { Schemas } from '../../tables/schemas.ts'
 import type { Pipeline } from '../pipeline.ts'
-import type { HeldHead, Run } from '../run.ts'
-import { dataWriter, holdLease } from '../run.ts'
-import type { Plan } from '../work-files.ts'
-import { PLAN, PREVIOUS } from '../work-files.ts'
+import { dataWriter, type HeldHead, holdLease, type Run } from '../run.ts'
+import { PLAN, type Plan, PREVIOUS } from '../work-files.ts'
 
 /** What the steps between the plan and the commit start from. */
 export interface Build extends Pipeline {

@@ -4,8 +4,7 @@ import { at, keepRows, rowsWhere, takeRows, withoutUnusedTexts } from '../../col
 import type { Schema } from '../../columns/schema.ts'
 import { mapInParallel } from '../../concurrency.ts'
 import type { DataFile } from '../../lake/files.ts'
-import type { Shard } from '../../lake/shards.ts'
-import { shardsOfRows } from '../../lake/shards.ts'
+import { type Shard, shardsOfRows } from '../../lake/shards.ts'
 import { listWork, workWriter } from '../../lake/work.ts'
 import type { Build } from './build.ts'
 

@@ -1,9 +1,7 @@
-import type { Schema } from '../../columns/schema.ts'
-import { pick } from '../../columns/schema.ts'
+import { pick, type Schema } from '../../columns/schema.ts'
 import { AuditError } from '../../errors.ts'
 import { SONG } from '../../tables/records.ts'
-import type { TableName } from '../../tables/registry.ts'
-import { describeTable } from '../../tables/registry.ts'
+import { describeTable, type TableName } from '../../tables/registry.ts'
 
 // What the audits of slices and of shards have in common.
 

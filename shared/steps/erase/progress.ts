@@ -1,6 +1,5 @@
 import { readErasedUsers } from '../../lake/erased-users.ts'
-import type { Head } from '../../lake/head.ts'
-import { EMBEDDED, HEAD_KEY, mustClear, warehousesOf } from '../../lake/head.ts'
+import { EMBEDDED, HEAD_KEY, type Head, mustClear, warehousesOf } from '../../lake/head.ts'
 import type { Store } from '../../storage/store.ts'
 
 // An erasure is finished once its commit is made, the Iceberg tables and each warehouse are cleared, and the

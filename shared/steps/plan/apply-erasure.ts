@@ -1,14 +1,11 @@
 import { collect } from '../../collections.ts'
 import { mapInParallel } from '../../concurrency.ts'
-import type { Commit, Rejects } from '../../lake/commit.ts'
-import { rejectsOf } from '../../lake/commit.ts'
-import type { ErasedUsers } from '../../lake/erased-users.ts'
-import { listRevisionIn } from '../../lake/erased-users.ts'
+import { type Commit, type Rejects, rejectsOf } from '../../lake/commit.ts'
+import { type ErasedUsers, listRevisionIn } from '../../lake/erased-users.ts'
 import type { Receipt } from '../../lake/inbox.ts'
 import { readRejections, redact, writeRejections } from '../../lake/rejects.ts'
 import type { Pipeline } from '../pipeline.ts'
-import type { Run } from '../run.ts'
-import { dataWriter } from '../run.ts'
+import { dataWriter, type Run } from '../run.ts'
 import type { Plan } from '../work-files.ts'
 
 /** Where a run must look for erased users' rows. A normalizer that began before an erasure did not know of it. */

@@ -4,12 +4,10 @@ import { EMPTY_COMMIT } from '../../lake/commit.ts'
 import { readCommit, sequenceIn } from '../../lake/commits.ts'
 import type { Head } from '../../lake/head.ts'
 import { lastReadableCommit } from '../../lake/recovery.ts'
-import type { Salvage } from '../../lake/salvage.ts'
-import { salvage } from '../../lake/salvage.ts'
+import { type Salvage, salvage } from '../../lake/salvage.ts'
 import type { Store } from '../../storage/store.ts'
 import type { Pipeline } from '../pipeline.ts'
-import type { Actions } from '../run.ts'
-import { acceptsLoss } from '../run.ts'
+import { type Actions, acceptsLoss } from '../run.ts'
 
 /**
  * The commit that a run builds on. A rebuild makes do with what is left of a damaged one, provided that the raw

@@ -5,11 +5,9 @@ import type { Changes, Commit, FileChange, FileTotals, Source } from '../../lake
 import { adjustTotals, fileFindingsOf, rejectsOf } from '../../lake/commit.ts'
 import { shrunkFinding } from '../../lake/findings.ts'
 import type { Page, PagedMap } from '../../lake/paged-map.ts'
-import type { EventPart } from '../../lake/parts.ts'
-import { dayOfPart } from '../../lake/parts.ts'
+import { dayOfPart, type EventPart } from '../../lake/parts.ts'
 import type { Pipeline } from '../pipeline.ts'
-import type { Run } from '../run.ts'
-import { dataWriter } from '../run.ts'
+import { dataWriter, type Run } from '../run.ts'
 import type { PendingReading, SourceChange } from './choose-readings.ts'
 
 const LISTED_FILES = 100

@@ -10,8 +10,7 @@ import type { Schemas } from '../../tables/schemas.ts'
 import type { BatchResult } from '../batches.ts'
 import type { Pipeline } from '../pipeline.ts'
 import { holdLease, type Run } from '../run.ts'
-import type { Year } from './content.ts'
-import { bytesOf, differsInEncodingOnly, isFinal, songYear } from './content.ts'
+import { bytesOf, differsInEncodingOnly, isFinal, songYear, type Year } from './content.ts'
 import { type Edit, REMOVALS, WRITES } from './edits.ts'
 
 const MAX_ATTEMPTS = 5

@@ -1,7 +1,6 @@
 import { yearAndMonth } from '../../calendar.ts'
 import { partitionName } from '../../tables/partition.ts'
-import type { TableName } from '../../tables/registry.ts'
-import { isDayTable } from '../../tables/registry.ts'
+import { isDayTable, type TableName } from '../../tables/registry.ts'
 
 /** What the keys of a partition's published files, and of no others, start with. */
 export function publishedPrefix(table: TableName, partition: string): string {

@@ -1,6 +1,5 @@
 import { stretches } from '../../collections.ts'
-import type { RowOf } from '../../columns/schema.ts'
-import { pick } from '../../columns/schema.ts'
+import { pick, type RowOf } from '../../columns/schema.ts'
 import { allOf, mapInParallel } from '../../concurrency.ts'
 import { nullIfDamaged } from '../../errors.ts'
 import { dimensionFiles, type TableFile } from '../../lake/changes.ts'

@@ -6,8 +6,7 @@ import type { Difference, PagedMap } from '../../../lake/paged-map.ts'
 import { shardsFor } from '../../../lake/shards.ts'
 import { isOfKind } from '../../../tables/registry.ts'
 import type { PlannedBuild } from '../build.ts'
-import type { UserSample } from './sample.ts'
-import { estimateUsers } from './sample.ts'
+import { estimateUsers, type UserSample } from './sample.ts'
 
 // `users` and `user_levels` come from replaying the slices' user summaries in order of time.
 //
