@@ -101,7 +101,7 @@ export async function warningsOf(scenario, { forget = false } = {}) {
       async perform(stage, run) {
         if (stage.step !== 'snapshot') return perform(stage, run)
         // As the commit of an erasure asks for it. The sweeps are marked as done, since only this step is wanted.
-        const erasure = { revision: 0, since: 0, sweeps: 2, cleared: [] }
+        const erasure = { revision: 1, since: 0, sweeps: 2, oldestUsableList: 0 }
         if (forget) await updateHead(scenario.lake, () => ({ erasure }))
         const result = await snapshot(scenario.pipeline, run)
         warnings.push(...result.warnings)
