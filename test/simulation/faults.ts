@@ -87,7 +87,8 @@ const TARGETS: (readonly [name: string, isAimedAt: (call: Call) => boolean | und
   [['raw files', ({ service }) => service === 'raw', 0.12]],
   [['other services', ({ service, key }) => service === 'aws' && !key.startsWith('glue/'), 0.25]],
 ]
-export const ALL_TARGETS = TARGETS.flat().map(([name]) => name)
+/** By name, the targets that no call of any seed has fitted so far. */
+export const idleTargets = new Map(TARGETS.flat())
 const STRAY_RATE = 0.001
 const OTHER_RATE = 0.1
 const FAULTS_PER_ROUND = 4
@@ -95,8 +96,6 @@ const FAULTS_PER_ROUND = 4
 /** One seed's faults. Each round has only some kinds, since a mix of all would drown the rare effects of each. */
 export class Faults {
   readonly struck = new Set<Fault>()
-  /** The targets that some call was aimed at. */
-  readonly met = new Set<string>()
   readonly #random: Random
   #kinds = new Set<string>()
   #targets = TARGETS[0]
@@ -120,9 +119,9 @@ export class Faults {
   }
 
   forCall(call: Call) {
+    for (const [name, isAimedAt] of idleTargets) if (isAimedAt(call)) idleTargets.delete(name)
     if (this.#left === 0) return undefined
-    const [target, , rate = STRAY_RATE] = this.#targets.find(([, isAimedAt]) => isAimedAt(call)) ?? []
-    if (target) this.met.add(target)
+    const [, , rate = STRAY_RATE] = this.#targets.find(([, isAimedAt]) => isAimedAt(call)) ?? []
     const isHit = this.#random.chance(rate)
     const candidates = isHit ? ALL_CALL_FAULTS : NARROW_FAULTS
     const fitting = candidates.filter((kind) => this.#kinds.has(kind) && CALL_FAULTS[kind](call))

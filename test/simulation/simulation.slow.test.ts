@@ -6,7 +6,7 @@ import { SFNClient } from '@aws-sdk/client-sfn'
 import { SQSClient } from '@aws-sdk/client-sqs'
 import { expect, test, vi } from 'vitest'
 import { encodeAvro } from '../../shared/iceberg/avro.ts'
-import { ALL_FAULTS, ALL_TARGETS } from './faults.ts'
+import { ALL_FAULTS, idleTargets } from './faults.ts'
 import { synthesize } from './stack.ts'
 import { Story } from './story.ts'
 import { connect } from './warehouse.ts'
@@ -54,7 +54,7 @@ async function simulate(seed: number) {
   return {
     error,
     remedy: story.remedy,
-    faults: [...world.faults.struck, ...world.faults.met],
+    faults: world.faults.struck,
     trace: world.scheduler.trace,
   }
 }
@@ -78,7 +78,9 @@ test(`the guarantees hold under the faults of seeds ${SEEDS}`, { timeout: 0 }, a
   }
   if (failures.length > 0) expect.fail(failures.join('\n\n'))
   console.log(`Seeds by what they needed once faults stopped: ${JSON.stringify(remedies)}`)
-  if (LAST - FIRST >= 299) expect(struck).toEqual(new Set([...ALL_FAULTS, ...ALL_TARGETS]))
+  if (LAST - FIRST < 299) return
+  expect(struck).toEqual(new Set(ALL_FAULTS))
+  expect([...idleTargets.keys()]).toEqual([])
 })
 
 test('a seed gives the same trace every time, and another seed another', async () => {
