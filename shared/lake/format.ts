@@ -1,7 +1,7 @@
 import { PipelineError } from '../errors.ts'
 import { SCHEMA_REVISION } from '../tables/schemas.ts'
 
-/** The version of the stored format, described in docs/architecture.md. */
+/** The version of the stored format, described in docs/maintainers/architecture.md. */
 export const FORMAT = 3
 
 /** The head, each commit and each receipt say what wrote them. */

@@ -3,7 +3,7 @@ import type { Request } from './network.ts'
 
 /**
  * Conditional writes to `tables/` that land after their run has lost the lease. They may spoil a file until
- * the next check, as docs/guarantees.md states, and that is all that the simulation excuses them.
+ * the next check, as docs/maintainers/guarantees.md states, and that is all that the simulation excuses them.
  */
 export class StrayWrites {
   /** The files whose last write was one. They may repeat a key of another file. */
