@@ -1,7 +1,7 @@
 import { type Columns, countRows, isTexts, type Vector } from '../columns/columns.ts'
 import type { Column, Schema } from '../columns/schema.ts'
-import { ByteWriter } from './hyparquet.ts'
-import { type Chunk, type Page, type RowGroup, writeFooter, writePageHeader } from './metadata.ts'
+import { ByteWriter, writePageHeader } from './hyparquet.ts'
+import { type Chunk, type RowGroup, writeFooter } from './metadata.ts'
 import { compress } from './snappy.ts'
 import { MAX_PAGE_ROWS, writeValues } from './values.ts'
 
@@ -55,9 +55,25 @@ function writeChunk(file: ByteWriter, name: string, column: Column, vector: Vect
 }
 
 /** Returns how many bytes compression saved. */
-function writePage(file: ByteWriter, kind: Page['kind'], count: number, data: Uint8Array): number {
+function writePage(
+  file: ByteWriter,
+  kind: 'dictionary' | 'codes' | 'values',
+  count: number,
+  data: Uint8Array,
+): number {
   const stored = compress(data)
-  writePageHeader(file, { kind, count, bytes: data.length, storedBytes: stored.length })
+  const isDictionary = kind === 'dictionary'
+  writePageHeader(file, {
+    type: isDictionary ? 'DICTIONARY_PAGE' : 'DATA_PAGE',
+    uncompressed_page_size: data.length,
+    compressed_page_size: stored.length,
+    [isDictionary ? 'dictionary_page_header' : 'data_page_header']: {
+      num_values: count,
+      encoding: kind === 'codes' ? 'RLE_DICTIONARY' : 'PLAIN',
+      definition_level_encoding: 'RLE',
+      repetition_level_encoding: 'RLE',
+    },
+  })
   file.appendBytes(stored)
   return data.length - stored.length
 }

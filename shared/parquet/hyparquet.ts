@@ -5,6 +5,7 @@ import { ByteWriter as LibraryWriter } from 'hyparquet-writer/src/bytewriter.js'
 
 export { parquetHeader } from 'hyparquet/src/column.js'
 export { parquetMetadata } from 'hyparquet/src/metadata.js'
+export { snappyUncompress } from 'hyparquet/src/snappy.js'
 export type {
   ColumnMetaData,
   DataPageHeader,
@@ -14,6 +15,7 @@ export type {
   ParquetType,
   SchemaElement,
 } from 'hyparquet/src/types.js'
+export { writePageHeader } from 'hyparquet-writer/src/datapage.js'
 export { unconvertMinMax } from 'hyparquet-writer/src/unconvert.js'
 
 /** The library's writer asks its buffer for its size at every byte, which is slow. This one remembers it. */

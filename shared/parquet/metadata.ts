@@ -5,7 +5,7 @@ import type { ByteWriter } from './hyparquet.ts'
 import type { Bounds } from './statistics.ts'
 import { ThriftWriter } from './thrift.ts'
 
-// Page headers and the footer. The numbers of fields and constants, and the names beside them, are those of
+// The footer. The numbers of fields and constants, and the names beside them, are those of
 // https://github.com/apache/parquet-format/blob/master/src/main/thrift/parquet.thrift.
 
 const FILE_VERSION = 1
@@ -16,7 +16,6 @@ const PHYSICAL = { BOOLEAN: 0, INT32: 1, INT64: 2, DOUBLE: 5, BYTE_ARRAY: 6 }
 const CONVERTED = { UTF8: 0, TIMESTAMP_MICROS: 10 }
 const REPETITION = { REQUIRED: 0, OPTIONAL: 1 }
 const ENCODING = { PLAIN: 0, RLE: 3, RLE_DICTIONARY: 8 }
-const PAGE = { DATA: 0, DICTIONARY: 2 }
 const SNAPPY = 1
 
 const PHYSICAL_TYPES: Record<ColumnType, number> = {
@@ -30,15 +29,6 @@ const PHYSICAL_TYPES: Record<ColumnType, number> = {
 }
 
 const utf8 = memoize((name) => Buffer.from(name))
-
-export interface Page {
-  /** A dictionary, codes into that, or values. */
-  kind: 'dictionary' | 'codes' | 'values'
-  /** Nulls included. */
-  count: number
-  bytes: number
-  storedBytes: number
-}
 
 /** One column of a row group. It has a dictionary if its data does not come first. */
 export interface Chunk {
@@ -59,24 +49,6 @@ export interface RowGroup {
 }
 
 /** Data pages are of version 1, since Snowflake reads version 2 only with its vectorized scanner. */
-export function writePageHeader(file: ByteWriter, { kind, count, bytes, storedBytes }: Page): void {
-  const out = new ThriftWriter(file)
-  const isDictionary = kind === 'dictionary'
-  out.message(() => {
-    out.int32(1, isDictionary ? PAGE.DICTIONARY : PAGE.DATA) // type
-    out.int32(2, bytes) // uncompressed_page_size
-    out.int32(3, storedBytes) // compressed_page_size
-    // dictionary_page_header or data_page_header, which begin alike
-    out.struct(isDictionary ? 7 : 5, () => {
-      out.int32(1, count) // num_values
-      out.int32(2, kind === 'codes' ? ENCODING.RLE_DICTIONARY : ENCODING.PLAIN) // encoding
-      if (isDictionary) return
-      out.int32(3, ENCODING.RLE) // definition_level_encoding
-      out.int32(4, ENCODING.RLE) // repetition_level_encoding
-    })
-  })
-}
-
 /** The file's metadata, followed by its length. */
 export function writeFooter(file: ByteWriter, schema: Schema, groups: readonly RowGroup[]): void {
   const start = file.offset

@@ -1,12 +1,11 @@
 import { viewOf } from '../bytes.ts'
-import { ByteWriter } from './hyparquet.ts'
+import { ByteWriter, snappyUncompress } from './hyparquet.ts'
 
 // Snappy, as https://github.com/google/snappy/blob/main/format_description.txt describes it: the length, and then
 // literals and copies of earlier bytes. A WebAssembly codec is no faster in the end. Once its memory has grown, V8
 // discards the thread's optimized code, and from then on checks at each use of a typed array that it still has one.
 
-/** The two low bits of an element's first byte. A copy's offset takes one and a half, two or four bytes. */
-const LITERAL = 0
+/** The two low bits of an element's first byte, which are 0 for a literal. The offset takes 11 or 16 bits. */
 const NEAR_COPY = 1
 const COPY = 2
 /** Up to this length, a literal's first byte holds the length. Above it, that byte says how many others do. */
@@ -102,46 +101,7 @@ function copyWords(from: DataView, start: number, to: DataView, at: number, leng
 
 /** The result starts its own buffer. */
 export function uncompress(stored: Uint8Array, length: number): Uint8Array {
-  // Both get room for a word too many.
-  const memory = new Uint8Array(length + WORD)
-  scratch.moveTo(0)
-  scratch.ensure(stored.length + WORD)
-  scratch.appendBytes(stored)
-  const start = stored.findIndex((byte) => byte < 0x80) + 1
-  if (expand(scratch.view, start, stored.length, viewOf(memory)) !== length)
-    throw new Error('A page is not as long as its header says')
-  return memory.subarray(0, length)
-}
-
-/** Answers how many bytes it wrote, or -1 if the last element is cut short. A view throws at other damage. */
-function expand(stored: DataView, start: number, end: number, page: DataView): number {
-  let to = 0
-  let at = start
-  while (at < end) {
-    const tag = stored.getUint8(at++)
-    const next = stored.getInt32(at, true)
-    let length = (tag >> 2) + 1
-    if ((tag & 3) === LITERAL) {
-      if (length > MAX_SHORT_LITERAL) {
-        const bytes = length - MAX_SHORT_LITERAL
-        length = (next & (-1 >>> (32 - 8 * bytes))) + 1
-        at += bytes
-      }
-      to = copyWords(stored, at, page, to, length)
-      at += length
-    } else if ((tag & 3) === NEAR_COPY) {
-      to = repeat(page, to, ((tag >> 5) << 8) | (next & 0xff), 4 + ((tag >> 2) & 7))
-      at += 1
-    } else {
-      to = repeat(page, to, (tag & 3) === COPY ? next & MAX_OFFSET : next, length)
-      at += (tag & 3) === COPY ? 2 : 4
-    }
-  }
-  return at === end ? to : -1
-}
-
-function repeat(page: DataView, at: number, offset: number, length: number): number {
-  if (offset >= WORD) return copyWords(page, at - offset, page, at, length)
-  for (let i = at; i < at + length; i++) page.setUint8(i, page.getUint8(i - offset))
-  return at + length
+  const page = new Uint8Array(length)
+  snappyUncompress(stored, page)
+  return page
 }

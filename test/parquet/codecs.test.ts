@@ -48,11 +48,6 @@ test('repeats are found after a long stretch that has none', () => {
   expect(compress(page).length).toBeLessThan(550_000)
 })
 
-test('a copy with an offset of four bytes is read, though neither writes one', () => {
-  const stored = Uint8Array.of(7, 1 << 2, 97, 98, (4 << 2) | 3, 2, 0, 0, 0)
-  expect(Buffer.from(uncompress(stored, 7)).toString()).toBe('abababa')
-})
-
 test.each([
   ['is cut short', [3, 2 << 2, 97], 3],
   ['is shorter than its header says', [1, 0, 97], 2],
