@@ -26,7 +26,8 @@ export class Machines {
 
   run(request: RunRequest, machine: string) {
     const world = this.#world
-    const pipeline = world.newPipeline({ openWarehouse: async () => connect(world) })
+    const clock = { now: () => world.clock.now() + (machine === 'laptop' ? world.skewMs : 0) }
+    const pipeline = world.newPipeline({ clock, openWarehouse: async () => connect(world) })
     const owner = { kind: 'process', host: machine, pid: this.#processes.length } as const
     const { actor, ended } = world.scheduler.spawn('process', (self) =>
       runPipeline(pipeline, this.#host(pipeline, owner, self), {

@@ -35,10 +35,10 @@ export class Person {
 
   /** Only what the lake has taken in, and never every file, since a prune then refuses. */
   async archive(key = this.#world.random.pick(ARCHIVABLE)) {
-    const { raw, rawFiles } = this.#world
+    const { raw, rawFiles, skewMs } = this.#world
     const reading = await committedReading(this.#world, key)
     // By time, since a matching version may be that of an earlier upload, with another still in the inbox.
-    if (reading?.readAt > (await raw.stat(key))?.modifiedAt) await rawFiles.archive(key)
+    if (reading?.readAt - skewMs > (await raw.stat(key))?.modifiedAt) await rawFiles.archive(key)
   }
 
   async archiveAll() {

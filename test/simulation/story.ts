@@ -83,6 +83,8 @@ export class Story {
     if (fault === 'meets an overwrite') return void rawFiles.upload(key)
     if (!outlivesItsCall(fault) || this.#reactionsLeft-- <= 0) return
     scheduler.after(random.skewedBelow(2 * SECOND), () => {
+      // With no upload, so that what the stalled one has staged is still wanted when it wakes.
+      if (key?.match(/^(staged|inbox)\//) && random.chance(0.5)) return this.#person.erase()
       if (actor.wakesAt > scheduler.now && random.chance(0.5)) this.#person.abort()
       for (const each of rawFiles.history.keys()) if (random.chance(0.6)) void rawFiles.upload(each)
       if (random.chance(0.5)) this.#person.run()

@@ -8,7 +8,7 @@ import { IcebergWatch } from './iceberg.ts'
 import { Machines } from './machines.ts'
 import { RawFiles } from './raw-files.ts'
 import { remoteStore } from './remote-store.ts'
-import { type Actor, Scheduler } from './scheduler.ts'
+import { type Actor, Scheduler, SECOND } from './scheduler.ts'
 import type { Synthesized } from './stack.ts'
 import { MemoryWarehouse } from './warehouse.ts'
 import { Watchdog } from './watchdog.ts'
@@ -28,6 +28,8 @@ export class World {
   readonly faults: Faults
   readonly limits: Limits
   readonly cloud: Cloud
+  /** How far the laptop's clock is ahead of every other. */
+  readonly skewMs: number
   /** A run did not succeed, or a person interfered, so the pipeline owes nothing until the next upload's run. */
   needsRun = false
   /** Nothing but a resync can find the upload of a notification that was lost. */
@@ -41,6 +43,7 @@ export class World {
     this.faults = new Faults(this.random)
     this.limits = tinyLimits(this.random)
     this.cloud = new Cloud(this, stack)
+    this.skewMs = seed % 2 === 0 ? 0 : 20 * SECOND
   }
 
   newPipeline(parts = {}) {
