@@ -58,8 +58,12 @@ export class Watchdog {
   async observe<Result>(request: Request, write: () => Promise<Result>) {
     if (request.method === 'delete') await this.#checkAges(request)
     const before = request.key.startsWith('tables/') && (await this.#world.lake.stat(request.key))
+    const isPlan = request.method === 'put' && request.key.endsWith('/plan.json')
+    const plan = isPlan && (await this.#world.lake.stat(request.key))
     try {
       const result = await write()
+      if (plan && plan.version !== result)
+        this.report(`${request.key} changed while steps may be following it`)
       // Deleting a file that is gone changes nothing.
       if (before !== null || request.method === 'put') this.#landed.push(request)
       return result
