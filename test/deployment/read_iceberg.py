@@ -10,7 +10,7 @@ from pathlib import Path
 from pyiceberg.table import StaticTable
 
 sys.dont_write_bytecode = True
-sys.path.append(str(Path(__file__).parents[1] / "iceberg/readers"))
+sys.path.append(str(Path(__file__).parents[1] / "iceberg"))
 from reader import plain
 
 endpoint, *locations = sys.argv[1:]
