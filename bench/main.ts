@@ -9,6 +9,7 @@ import { cost } from './cases/cost.ts'
 import { depth } from './cases/depth.ts'
 import { erase } from './cases/erase.ts'
 import { history, nextDay, tenMillion } from './cases/growth.ts'
+import { inputForms } from './cases/input-forms.ts'
 import { bigCatalog, bigDay } from './cases/lambda.ts'
 import { lateSong } from './cases/late-song.ts'
 import { overLimit } from './cases/over-limit.ts'
@@ -25,6 +26,7 @@ const CASES: Record<string, Case> = {
   real: realSet,
   million,
   'own-fields': ownFields,
+  'input-forms': inputForms,
   'next-day': nextDay,
   'ten-million': tenMillion,
   history,

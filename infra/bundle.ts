@@ -6,8 +6,8 @@ import { buildSync, type OutputFile } from 'esbuild'
 
 /** The command's parts lie beside its worker, since that is where they look for it. */
 const COMMAND_PARTS = 'dist/cli/bundled'
-/** Small ES modules that every run loads. */
-const INLINED = ['hyparquet', 'hyparquet-writer', 'p-map', 'pako', 'tinyqueue']
+/** Small modules that every run loads. */
+const INLINED = ['bowser', 'csv-parse', 'hyparquet', 'hyparquet-writer', 'p-map', 'pako', 'tinyqueue']
 
 const COMMON = {
   bundle: true,

@@ -20,6 +20,8 @@ interface ClaimEvent {
   input: unknown
   /** Those that the deployment was given. */
   settings?: SettingChanges
+  /** As JSON in base64, since CloudFormation and Step Functions give some text a meaning of their own. */
+  rules?: string
 }
 
 type Turn =
@@ -29,7 +31,11 @@ type Turn =
 
 /** Checks the execution's input, and takes the lease or says what to do without it. */
 export const handler = handle(
-  async ({ execution, input, settings = {} }: ClaimEvent, pipeline): Promise<Turn> => {
+  async ({ execution, input, rules, ...event }: ClaimEvent, pipeline): Promise<Turn> => {
+    const settings = {
+      ...event.settings,
+      rules: rules && JSON.parse(Buffer.from(rules, 'base64').toString()),
+    }
     const { request, erase, uploads } = parseInput(input, settings)
     // Before the lease, so that the request holds even if this execution never gets its turn.
     if (erase.length > 0) await addErasedUsers(pipeline.lake, erase, { anew: false })

@@ -1,6 +1,6 @@
 import { allOf } from '../shared/concurrency.ts'
 import { joinFailures } from '../shared/errors.ts'
-import { type RunSummary, summarize, unreadFilesError } from '../shared/run/summary.ts'
+import { type RunSummary, rawFileErrors, summarize } from '../shared/run/summary.ts'
 import { handOver } from '../shared/steps/lease.ts'
 import { delayedError } from './support/caught.ts'
 import { handleStep } from './support/handle.ts'
@@ -16,7 +16,7 @@ export const handler = handleStep(async (state: RunState, pipeline, deployment) 
   )
   if (backlog) await startSuccessor(deployment, pipeline.clock.now(), state.run.id, backlog)
   report(summary, state, pipeline.clock.now())
-  const failures = [unreadFilesError([state]) ?? [], state.failure ? delayedError(state.failure) : []].flat()
+  const failures = [rawFileErrors([state]), state.failure ? delayedError(state.failure) : []].flat()
   if (failures.length > 0) throw joinFailures(failures)
   if (state.run.request.reload && !state.load) {
     summary.warnings.push('This deployment has no warehouse, so nothing was reloaded.')

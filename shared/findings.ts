@@ -5,7 +5,15 @@ const LISTED_FINDINGS = 20
 
 /** Data loaded, but is probably not what its owner meant. It never changes a table. */
 export interface Finding {
-  kind: 'empty-column' | 'no-plays' | 'conflict' | 'path-field' | 'unusable-value' | 'encoding' | 'shrunk'
+  kind:
+    | 'empty-column'
+    | 'no-plays'
+    | 'suspicious-value'
+    | 'conflict'
+    | 'path-field'
+    | 'unusable-value'
+    | 'encoding'
+    | 'shrunk'
   /** Counts and the likely cause. It never holds a value from a record. */
   message: string
   file: string

@@ -1,5 +1,6 @@
 import { createReadStream, createWriteStream, renameSync } from 'node:fs'
 import { pipeline } from 'node:stream/promises'
+import { stringify } from 'csv-stringify/sync'
 
 /** The keys that the variant `ownFields` adds to each event, as `--event-field` takes them, by column. */
 export const OWN_FIELDS = {
@@ -10,15 +11,25 @@ export const OWN_FIELDS = {
   is_shuffled: 'isShuffled:boolean',
 }
 
+/** The variant `wrapped` puts each event under this key, and the prefix before each of its own. */
+export const WRAPPER = 'detail'
+export const RENAMED = 'x_'
+
 const DEVICES = ['phone', 'tablet', 'desktop', 'speaker', 'car']
 const BITRATES = [96, 160, 320]
 
-/** What the generator cannot make. Each edits the line of one event, given its number in the whole set. */
+/** What the generator cannot make. Each edits the line of one event, given its number in the whole set and whether it opens a file. */
 const VARIANTS = {
   ownFields: (line: string, n: number): string =>
     `${line.slice(0, -1)},"device":"${DEVICES[n % DEVICES.length]}",` +
     `"context":{"app":{"version":"4.${n % 23}.${n % 7}"}},"bitrate":${BITRATES[n % BITRATES.length]},` +
     `"bufferedSeconds":${((n * 7919) % 30_011) / 1000},"isShuffled":${n % 4 === 0}}`,
+  wrapped: (line: string): string => {
+    const renamed = Object.entries(JSON.parse(line)).map(([key, value]) => [`${RENAMED}${key}`, value])
+    return JSON.stringify({ [WRAPPER]: Object.fromEntries(renamed) })
+  },
+  csv: (line: string, _n: number, isFirst: boolean): string =>
+    stringify([JSON.parse(line)], { header: isFirst, eof: false }),
   // The generator needs some forty events to bring in one user.
   userPerEvent: (line: string, n: number): string => line.replace(/"userId":"[^"]*"/, `"userId":"${n + 1}"`),
 }
@@ -29,11 +40,12 @@ export type Variant = keyof typeof VARIANTS
 export async function applyVariant(variant: Variant, logs: string[]): Promise<void> {
   let events = 0
   async function* edit(chunks: AsyncIterable<string>): AsyncGenerator<string> {
+    const first = events
     let unfinished = ''
     for await (const chunk of chunks) {
       const lines = (unfinished + chunk).split('\n')
       unfinished = lines.pop() as string
-      yield lines.map((line) => `${VARIANTS[variant](line, events++)}\n`).join('')
+      yield lines.map((line) => `${VARIANTS[variant](line, events, events++ === first)}\n`).join('')
     }
   }
   for (const log of logs) {

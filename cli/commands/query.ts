@@ -12,6 +12,7 @@ import {
   ResultReturnType,
   StatementType,
 } from '@duckdb/node-api'
+import { decodeText } from '../../shared/decode-text.ts'
 import { messageOf, PipelineError, UsageError } from '../../shared/errors.ts'
 import { sequenceIn } from '../../shared/lake/commits.ts'
 import { shellWord } from '../../shared/shell.ts'
@@ -19,7 +20,6 @@ import { openStore } from '../../shared/storage/open.ts'
 import type { Store } from '../../shared/storage/store.ts'
 import { DuckDbWarehouse } from '../../shared/warehouse/duckdb.ts'
 import { explainDuckDb } from '../../shared/warehouse/duckdb-file.ts'
-import { decodeText } from '../decode-text.ts'
 import { addLakeNames } from '../lake-names.ts'
 import { atCommit, openHead } from '../open-lake.ts'
 import { type Cell, type Format, print, printRows, type Rows } from '../output/rows.ts'

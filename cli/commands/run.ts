@@ -4,6 +4,7 @@ import { readHead } from '../../shared/lake/head.ts'
 import { hasWaitingReceipts } from '../../shared/lake/inbox.ts'
 import { MAX_RETENTION_DAYS, type SongsLayout } from '../../shared/lake/settings.ts'
 import { hasRawFiles, rawFolders } from '../../shared/raw/folders.ts'
+import { readRulesFile } from '../../shared/raw/rules-file.ts'
 import { surveyRawRoot } from '../../shared/raw/survey.ts'
 import { runPipeline } from '../../shared/run/runner.ts'
 import type { RunSummary } from '../../shared/run/summary.ts'
@@ -20,6 +21,7 @@ import { dryRun } from '../run/dry-run.ts'
 import { LocalHost } from '../run/host.ts'
 import { refuseLakeInRaw } from '../run/overlap.ts'
 import { openPipeline } from '../run/setup.ts'
+import { describeSuggestion, withSuggestedRules } from '../run/suggestions.ts'
 import { formatSummary } from '../run/summary.ts'
 import { watchRawFiles } from '../run/watch.ts'
 import { rethrowWithFlags } from '../snowflake/access.ts'
@@ -29,6 +31,7 @@ export interface RunOptions extends WarehouseOptions {
   eventField?: string[]
   songField?: string[]
   dropField?: string[]
+  rules?: string
   prune?: boolean
   forget?: string[]
   force?: boolean
@@ -61,16 +64,18 @@ export async function runCommand(raw: string, options: RunOptions): Promise<void
     const before = problem && (await progressOf(pipeline.lake))
     const startedAt = performance.now()
     const host = new LocalHost(pipeline, setup)
-    const summary = await runPipeline(pipeline, host, request)
+    const done = await runPipeline(pipeline, host, request)
       .catch((error) => rethrowWithFlags(error, options))
       .finally(() => host.close())
-    const isIdle = (summary.warehouse?.mode ?? 'unchanged') === 'unchanged' && !request.forget
+    const isIdle = (done.warehouse?.mode ?? 'unchanged') === 'unchanged' && !request.forget
     if (problem && isIdle && before === (await progressOf(pipeline.lake))) throw new PipelineError(problem)
+    const summary = await withSuggestedRules(pipeline, done)
     const seconds = Math.round(performance.now() - startedAt) / 1000
     console.log(options.json ? JSON.stringify({ ...summary, seconds }) : formatSummary(summary, seconds))
+    if (summary.suggestedRules) warn(describeSuggestion(summary.suggestedRules))
     reportBadInput(summary, options)
     // Under --watch, all else that was asked for is wanted once.
-    request = { prune: request.prune, force: request.force }
+    request = { prune: request.prune, force: request.prune && request.force }
   }
 
   const problem = (await hasRawFiles(pipeline.raw, folders)) ? null : await describeEmptyRoot(pipeline)
@@ -91,7 +96,6 @@ function requestOf(options: RunOptions): RunRequest {
   const { rebuild, prune, forget, force, reload, songsLayout, retentionDays, from, to } = options
   if (!from !== !to) throw new UsageError('Give --from and --to together. For one day, give it to both.')
   if (from && to && from > to) throw new UsageError(`--from ${from} is after --to ${to}.`)
-  if (force && !prune && !rebuild) throw new UsageError('--force goes with --prune or --rebuild.')
   if (reload && options.warehouse === 'none') {
     throw new UsageError('--reload has nothing to refill with --warehouse none.')
   }
@@ -104,9 +108,10 @@ function requestOf(options: RunOptions): RunRequest {
     songFields: options.songField,
     dropFields: options.dropField,
   }
+  const rules = options.rules === undefined ? undefined : readRulesFile(options.rules)
   // A field that is malformed is refused here, before the run waits for the lake.
   fieldsIn(fields)
-  return { rebuild, prune, forget, force, reload, days, songsLayout, retentionDays, ...fields }
+  return { rebuild, prune, forget, force, reload, days, songsLayout, retentionDays, rules, ...fields }
 }
 
 async function describeEmptyRoot({ raw, folders }: Pipeline): Promise<string> {

@@ -9,6 +9,7 @@ import { type Head, warehousesOf } from '../../shared/lake/head.ts'
 import { listWaiting, readInbox } from '../../shared/lake/inbox.ts'
 import { describeOwner } from '../../shared/lake/lease.ts'
 import type { SongsLayout } from '../../shared/lake/settings.ts'
+import type { Rules } from '../../shared/raw/rules.ts'
 import { type LakeSummary, summarizeLake } from '../../shared/run/summary.ts'
 import { erasureRemains } from '../../shared/steps/erase/progress.ts'
 import { rememberedSettings } from '../../shared/steps/lease.ts'
@@ -33,7 +34,13 @@ interface Status extends LakeSummary, Findings {
   /** `remains` names the places that an unfinished erasure has yet to clear. */
   erasure: { users: number; remains: string[] }
   warehouses: WarehouseStatus[]
-  settings: { songsLayout: SongsLayout; retentionDays: number; eventFields: string[]; songFields: string[] }
+  settings: {
+    songsLayout: SongsLayout
+    retentionDays: number
+    eventFields: string[]
+    songFields: string[]
+    rules: Rules
+  }
 }
 
 /** `commitsBehind` is `null` if that cannot be told, and `problem` then says why. */
@@ -50,7 +57,7 @@ export async function statusCommand({ out, json }: { out: string; json?: boolean
   if (head.revision === 0 && waiting.files === 0) throw noLake(lake, out)
 
   const commit = await readCommit(lake, head.commit)
-  const { songsLayout, retentionDays, fields } = await rememberedSettings(lake, head, {})
+  const { songsLayout, retentionDays, fields, rules = {} } = await rememberedSettings(lake, head, {})
   const { lease } = head
   const isHeld = lease && lease.expiresAt > Date.now() && (await isOwnerAlive(lease))
   const status: Status = {
@@ -77,6 +84,7 @@ export async function statusCommand({ out, json }: { out: string; json?: boolean
       retentionDays,
       eventFields: describeFields(fields, 'logs'),
       songFields: describeFields(fields, 'songs'),
+      rules,
     },
   }
   console.log(json ? JSON.stringify(status) : formatStatus(status))
@@ -137,10 +145,13 @@ function describeSettings({
   retentionDays,
   eventFields,
   songFields,
+  rules,
 }: Status['settings']): string {
   const fields = Object.entries({ event: eventFields, song: songFields }).flatMap(([kind, own]) =>
     own.length > 0 ? `${kind} fields ${printable(own.join(', '))}` : [],
   )
+  const kinds = Object.values(rules).flatMap((own) => Object.keys(own))
+  if (kinds.length > 0) fields.push(`rules for ${[...new Set(kinds)].join(', ')} (see --json)`)
   return [`songs by ${songsLayout}`, `retention ${count(retentionDays, 'day')}`, ...fields].join('; ')
 }
 

@@ -3,6 +3,7 @@ import { rowsWhere, rowTest, type Texts, textAt } from '../../shared/columns/col
 import { optional, required } from '../../shared/columns/schema.ts'
 import { mapInParallel } from '../../shared/concurrency.ts'
 import { nullIfDamaged } from '../../shared/errors.ts'
+import type { Slice } from '../../shared/lake/commit.ts'
 import { type Commit, daysOf, filesOfDay } from '../../shared/lake/commit.ts'
 import { cleanStoredId } from '../../shared/lake/erased-users.ts'
 import { type DataFile, readColumns } from '../../shared/lake/files.ts'
@@ -57,7 +58,10 @@ export async function findHoldings(lake: Store, commit: Commit, users: readonly 
     if (!isDayTable(table)) await addRows(table, Object.values(commit.dimensions[table]))
   for await (const [name, day] of daysOf(lake, commit).entries()) {
     const { parts, slices } = day
-    if (!(await mapInParallel(slices, ({ userSummary }) => countIn(userSummary))).some(Boolean)) continue
+    // A summary knows nothing of the events that are in no table.
+    const mayHold = async ({ counts, userSummary }: Slice): Promise<unknown> =>
+      counts.excluded || counts.rejected || countIn(userSummary)
+    if (!(await mapInParallel(slices, mayHold)).some(Boolean)) continue
     for (const table of tables.filter(isDayTable)) await addRows(table, filesOfDay(name, day, table))
     for (const part of parts) await addRecords(part)
   }

@@ -5,9 +5,11 @@ import { optional } from '../../shared/columns/schema.ts'
 import { mapInParallel } from '../../shared/concurrency.ts'
 import { type Commit, daysOf, fileFindingsOf, sourcesOf } from '../../shared/lake/commit.ts'
 import { readCommit } from '../../shared/lake/commits.ts'
-import { cleanStoredId } from '../../shared/lake/erased-users.ts'
+import { cleanStoredId, readErasedUsers } from '../../shared/lake/erased-users.ts'
 import { type DataFile, readFile } from '../../shared/lake/files.ts'
+import { mayHideUsers, readingBasisOf } from '../../shared/lake/readings.ts'
 import { readTrueHead } from '../../shared/lake/recovery.ts'
+import { abandonedUserIds, exclusionsOf } from '../../shared/lake/settings.ts'
 import { columnNames, decodeParquet } from '../../shared/parquet/decode.ts'
 import { shellWord } from '../../shared/shell.ts'
 import { oldVersionsOf } from '../../shared/steps/erase/progress.ts'
@@ -42,6 +44,7 @@ export async function findRemnants(
     ...(await inOwnFields(lake, commit, new Set(users), mentions)),
     ...(await inPaths(lake, commit, users)),
     ...(await inFindings(lake, commit, mentions)),
+    ...(await inRules(lake, commit, mentions)),
     ...(await inWarehouse(lake, warehouse)),
     ...(await oldVersionsOf(lake)),
   ]
@@ -132,6 +135,29 @@ async function inFindings(lake: Store, commit: Commit, mentions: Search): Promis
     }
   }
   return bounded(places)
+}
+
+async function inRules(lake: Store, commit: Commit, mentions: Search): Promise<string[]> {
+  const { settings } = commit
+  const places: string[] = []
+  if (exclusionsOf(settings).flatMap(Object.values).some(mentions))
+    places.push('The rules hold an id. Take it out of your rules file, and run with --rules')
+
+  const rules = readingBasisOf(settings, await readErasedUsers(lake, commit))
+  let files = 0
+  if (rules.oldestList > 0)
+    for await (const [, source] of sourcesOf(lake, commit).entries())
+      files += Number(mayHideUsers(source, rules))
+  if (files > 0) {
+    const keys = abandonedUserIds(settings).flatMap(({ unwrap, keys }) =>
+      keys.map((key) => [...unwrap, key].join('.')),
+    )
+    places.push(
+      `Earlier rules found the user in ${keys.join(', ')}, which only the raw files have, and ${count(files, 'file')} ` +
+        'must be read again. Use sparkify run, with --forget for any that are gone',
+    )
+  }
+  return places
 }
 
 async function inWarehouse(lake: Store, path: string): Promise<string[]> {

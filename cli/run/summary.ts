@@ -18,11 +18,13 @@ export function formatSummary(summary: RunSummary, seconds: number): string {
 export function describeTables({
   tables,
   matches: { exact, titleArtist },
+  excluded,
 }: LakeSummary): Record<string, string> {
   const rate = percent(exact + titleArtist, tables.songplays)
   return {
     Tables: tally(tables),
     Matched: `${rate} of plays: ${count(exact)} exactly, ${count(titleArtist)} by title and artist`,
+    ...(excluded > 0 && { Excluded: `${count(excluded, 'event')}, by the rules` }),
   }
 }
 

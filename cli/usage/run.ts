@@ -27,18 +27,19 @@ export function addRun(program: Command): void {
     )
     .option('--song-field <field>', 'keep a key of the songs as a column, in the same form', repeatable)
     .option('--drop-field <column>', 'remove such a column', repeatable)
+    .option('--rules <file>', "how the producer's records map to ours, as JSON; remembered")
     .option('--prune', 'also drop the rows of raw files that are gone')
     .option(
       '--forget <file>',
       'drop the rows of this raw file, which must be gone; may be repeated',
       repeatable,
     )
-    .option(
-      '--force',
-      'prune even if that drops all songs or all logs; rebuild even if the last commit is lost',
-    )
+    .option('--force', 'accept the loss that a prune, a rebuild or new rules were stopped for')
     .addOption(
-      new Option('--dry-run', 'list what would be read and pruned, and write nothing').conflicts('watch'),
+      new Option(
+        '--dry-run',
+        'list what would be read and pruned, try any rules on a sample, and write nothing',
+      ).conflicts('watch'),
     )
     .option('--rebuild', 'read every raw file again, and rebuild')
     .option('--from <day>', 'rebuild and reload from this UTC day', day)
@@ -63,7 +64,7 @@ export function addRun(program: Command): void {
     .option('--json', 'print the summary as JSON')
     .addHelpText(
       'after',
-      `\nA field's type is text, integer, number, boolean or timestamp.\n${example('run raw --out lake --event-field device:text')}`,
+      `\nA field's type is text, integer, number, boolean, timestamp, json, browser, os or device.\n${example('run raw --out lake --event-field device:text')}`,
     )
     .action(async (raw, options) => (await import('../commands/run.ts')).runCommand(raw, options))
   addSnowflakeAccess(run)

@@ -3,6 +3,7 @@ import { Duration } from 'aws-cdk-lib'
 import { Key } from 'aws-cdk-lib/aws-kms'
 import { Bucket, type IBucket } from 'aws-cdk-lib/aws-s3'
 import type { Construct } from 'constructs'
+import { readRulesFile } from '../../shared/raw/rules-file.ts'
 import type { SnowflakeSettings } from '../../shared/warehouse/snowflake/settings.ts'
 import { DEFAULT_SETTINGS_FILE, readSettingsFile } from '../../shared/warehouse/snowflake/settings-file.ts'
 import type { SparkifyPipelineProps } from './props.ts'
@@ -24,6 +25,7 @@ const READERS = {
   songsLayout: (name: string, value: unknown) => text(name, value) as SparkifyPipelineProps['songsLayout'],
   eventFields: list,
   songFields: list,
+  rules: (name: string, value: unknown) => readRulesFile(text(name, value)),
   batchingWindowSeconds: (name: string, value: unknown) => Duration.seconds(number(name, value)),
   resyncIntervalMinutes: (name: string, value: unknown) => Duration.minutes(number(name, value)),
   retentionDays: (name: string, value: unknown) => Duration.days(number(name, value)),

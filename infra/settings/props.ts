@@ -1,5 +1,6 @@
 import type { Duration } from 'aws-cdk-lib'
 import type { IBucket } from 'aws-cdk-lib/aws-s3'
+import type { Rules } from '../../shared/raw/rules.ts'
 import type { SnowflakeSettings } from '../../shared/warehouse/snowflake/settings.ts'
 
 /** Every setting is optional. The defaults fit a new account: 10 concurrent functions of 3,008 MB. */
@@ -71,6 +72,14 @@ export interface SparkifyPipelineProps {
    * @default - none but those that the lake has
    */
   readonly songFields?: readonly string[]
+
+  /**
+   * How the producer's records map to ours: the content of a rules file. They replace the lake's rules whole, and
+   * `{}` clears them. The next run applies them to all history.
+   *
+   * @default - the rules that the lake has
+   */
+  readonly rules?: Rules
 
   /**
    * The uploads of one window share a run, so a longer one trades freshness for fewer runs. Whole seconds,

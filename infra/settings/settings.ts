@@ -4,6 +4,8 @@ import { UsageError } from '../../shared/errors.ts'
 import type { SettingChanges, SongsLayout } from '../../shared/lake/settings.ts'
 import { MAX_RETENTION_DAYS, SONGS_LAYOUTS } from '../../shared/lake/settings.ts'
 import { type RawFolders, rawFolders } from '../../shared/raw/folders.ts'
+import type { Rules } from '../../shared/raw/rules.ts'
+import { parseRules } from '../../shared/raw/rules.ts'
 import { fieldsIn } from '../../shared/tables/own-fields.ts'
 import { parseSnowflakeSettings, type SnowflakeSettings } from '../../shared/warehouse/snowflake/settings.ts'
 import type { SparkifyPipelineProps } from './props.ts'
@@ -37,6 +39,7 @@ const NAMES: (keyof SparkifyPipelineProps)[] = [
   'songsLayout',
   'eventFields',
   'songFields',
+  'rules',
   'batchingWindow',
   'resyncInterval',
   'retention',
@@ -46,6 +49,9 @@ const NAMES: (keyof SparkifyPipelineProps)[] = [
   'alarmEmail',
   'snowflake',
 ]
+
+/** They travel in base64 in a task's input, which may take 256 KB, and in the stack's template. */
+const MAX_RULES_BYTES = 150_000
 
 const UNIT_MS = { seconds: 1000, minutes: 60_000, days: 86_400_000 }
 
@@ -81,10 +87,22 @@ function lakeSettings(props: SparkifyPipelineProps): SettingChanges {
     retentionDays: retentionMs && retentionMs / UNIT_MS.days,
     eventFields: fields('eventFields', props.eventFields),
     songFields: fields('songFields', props.songFields),
+    rules: props.rules === undefined ? undefined : rules(props.rules),
   }
   // This finds all that is wrong with the fields themselves. A clash with the lake's fails the next run.
   fieldsIn(changes)
   return changes
+}
+
+function rules(given: unknown): Rules {
+  const parsed = parseRules(given)
+  const text = JSON.stringify(parsed)
+  if (Token.isUnresolved(text)) throw invalid('rules', 'must be known at synthesis')
+  if (Buffer.byteLength(text) <= MAX_RULES_BYTES) return parsed
+  throw invalid(
+    'rules',
+    `may take ${MAX_RULES_BYTES} bytes. Give larger ones to the lake with sparkify run --rules`,
+  )
 }
 
 function fields(name: string, given: readonly string[] | undefined): readonly string[] | undefined {

@@ -27,14 +27,23 @@ const AFTER_FAILURE =
   'Once the cause is fixed, start a new execution. A redrive of this one only repeats this message.'
 
 /** The whole state machine: get the lease, follow the flow under it, and give it back whatever happens. */
-export function defineRun(scope: Construct, steps: StepLambdas, settings: SettingChanges): IChainable {
+export function defineRun(
+  scope: Construct,
+  steps: StepLambdas,
+  { rules, ...settings }: SettingChanges,
+): IChainable {
   const failure = fail(scope, steps)
   const release = task(scope, 'Release the lake', steps.release, { resultPath: '$' })
   const update = new Parallel(scope, 'Update the lake', { outputPath: '$[0]' })
     .branch(follow(scope, steps, FLOW, release))
     .addCatch(failure)
-  // The settings travel here because a hundred own fields would not fit a function's environment.
-  const payload = TaskInput.fromObject({ execution: EXECUTION, input: JsonPath.executionInput, settings })
+  // The settings travel here because the rules, or a hundred own fields, would not fit a function's environment.
+  const payload = TaskInput.fromObject({
+    execution: EXECUTION,
+    input: JsonPath.executionInput,
+    settings,
+    rules: rules && Buffer.from(JSON.stringify(rules)).toString('base64'),
+  })
   const claim = task(scope, 'Claim the lake', steps.claim, { payload, resultPath: '$' }).addCatch(failure)
   return awaitUploads(scope, takeTurn(scope, claim, update))
 }

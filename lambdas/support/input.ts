@@ -49,8 +49,6 @@ export function parseInput(input: unknown, deployed: SettingChanges = {}): Input
     days: days(fields),
     dropFields: dropFields(fields, deployed),
   }
-  if (request.force && !request.prune && !request.rebuild)
-    throw wrongInput('"force" goes with "prune" or "rebuild".')
   return { request, erase: users(fields), uploads: null }
 }
 

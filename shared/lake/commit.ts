@@ -116,6 +116,8 @@ export interface SliceCounts {
   events: number
   /** Those of them that no id is left for. */
   rejected?: number
+  /** Distinct events that the rules leave out. */
+  excluded?: number
   exact: number
   titleArtist: number
 }
@@ -189,7 +191,7 @@ export const EMPTY_COMMIT: Commit = {
   catalog: [{ records: [], songs: 0, conflicts: [], winners: null, matchIndex: null }],
   users: { shards: 1, rollups: [] },
   fileTotals: { files: 0, read: 0, rejected: 0, erased: 0 },
-  sliceTotals: { events: 0, rejected: 0, exact: 0, titleArtist: 0 },
+  sliceTotals: { events: 0, rejected: 0, excluded: 0, exact: 0, titleArtist: 0 },
   dayRows: forTables(DAY_TABLES, () => 0),
   changes: { files: [], fileCount: 0, findings: [], findingCount: 0 },
 }

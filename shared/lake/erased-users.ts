@@ -21,6 +21,8 @@ export interface ErasedUsers {
   /** The last revision that added users, and the last that took some back. */
   lastErasure: number
   lastUndo: number
+  /** The last erasure that named a user for the first time. */
+  lastAdded?: number
   salt: string
   /** Of each id, with the salt. */
   hashes: string[]
@@ -88,7 +90,8 @@ export async function addErasedUsers(
     const hasBegun = list.lastErasure <= (commit?.erasedUsers?.lastErasure ?? 0)
     if (hashes.size === list.hashes.length && !(anew && hasBegun)) return list
     const revision = list.revision + 1
-    return { ...list, revision, lastErasure: revision, salt, hashes: [...hashes].sort() }
+    const lastAdded = hashes.size > list.hashes.length ? revision : (list.lastAdded ?? list.lastErasure)
+    return { ...list, revision, lastErasure: revision, lastAdded, salt, hashes: [...hashes].sort() }
   })
 }
 

@@ -1,7 +1,6 @@
 import { ConflictError, DamagedLakeError, PipelineError } from '../errors.ts'
 import { LAKE_FOLDERS } from '../raw/folders.ts'
 import type { Store } from '../storage/store.ts'
-import { schemasOf } from '../tables/schemas.ts'
 import { type Checks, NEVER_CHECKED } from './checks.ts'
 import type { Commit } from './commit.ts'
 import { type KeptCommit, readCommit } from './commits.ts'
@@ -9,6 +8,7 @@ import { isImmutableKey, jsonBytes, parseIfJson } from './files.ts'
 import { checkFormat, FORMAT, VERSION, type Versioned } from './format.ts'
 import type { IcebergState } from './iceberg-state.ts'
 import type { LakeSettings } from './settings.ts'
+import { schemasFor } from './settings.ts'
 
 export const HEAD_KEY = 'head.json'
 const MAX_ATTEMPTS = 10
@@ -170,7 +170,7 @@ export function isPublishOwed({ superseded, checks }: Head): boolean {
 
 /** What `resyncedWith` must be for the lake's settings. */
 export function wantedReadings(settings: LakeSettings | undefined): string {
-  return Object.values(schemasOf(settings?.fields ?? []).readWith).join(' ')
+  return Object.values(schemasFor(settings).readWith).join(' ')
 }
 
 /** Whether some raw files may have been read with other rules or fields than today's. */

@@ -48,7 +48,7 @@ export async function traceId(
     const winner = rows[ids.indexOf(id)]
     if (winner === undefined) return []
     const losers = losses.flatMap(([lost, won]) => (won === winner ? lost : []))
-    return [winner, ...losers.reverse()].map((row) => ({
+    return [winner, ...losers].map((row) => ({
       file: textAt(events.source, row) as string,
       line: numberAt(events.line, row),
     }))

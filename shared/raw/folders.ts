@@ -51,9 +51,9 @@ export function prefixesOf(folders: RawFolders): string[] {
   return [...folders.songs, ...folders.logs].sort(compareBytes)
 }
 
-/** Folder markers, and what editors and Spark leave behind: `.ipynb_checkpoints`, `_SUCCESS`. */
+/** Folder markers, and what editors and Spark leave behind: `.ipynb_checkpoints`, `_SUCCESS`. A folder `_dt=…` is data. */
 export function isLitter(key: string): boolean {
-  return /(^|\/)[._]|\/$/.test(key)
+  return /(^|\/)(\.|_(?![^/=]*=[^/]*\/))|\/$/.test(key)
 }
 
 /** What a key holds, or `null` if the pipeline skips it. */

@@ -1,17 +1,15 @@
 import type { ColumnsBuilder } from '../columns/builder.ts'
 import type { Finding } from '../findings.ts'
-import { type FieldSpec, fieldForKey } from '../tables/own-fields.ts'
-import { excerpt, quote } from '../values/text.ts'
+import { type FieldSpec, fieldForKey, stagedField } from '../tables/own-fields.ts'
+import { excerpt, foldKey, listOf, quote } from '../values/text.ts'
+import { EventProfile, TELLING_RECORDS } from './event-profile.ts'
 import type { Plan } from './fields.ts'
-import type { TopObject } from './json/layouts.ts'
-import { JsonObject } from './json/parse.ts'
+import { JsonObject, type TopObject } from './json/parse.ts'
+import { untyped } from './json/values.ts'
 import type { RecordCleaner } from './records.ts'
 
 const MAX_UNKNOWN_KEYS = 50
 const MAX_KEY_LENGTH = 100
-const NAMED_KEYS = 10
-/** In fewer events than this, an empty column may well be chance. */
-const TELLING_EVENTS = 50
 
 export interface UnknownKeys {
   unknownKeys: string[]
@@ -21,62 +19,69 @@ export interface UnknownKeys {
 
 /** What was noticed in one raw file's records, beyond their values. It becomes the file's findings. */
 export class FileProfile implements UnknownKeys {
-  readonly unknownKeys: string[] = []
-  readonly suggestedFields: FieldSpec[] = []
+  readonly #unknownKeys: string[] = []
+  readonly #suggestedFields: FieldSpec[] = []
   readonly #cleaner: RecordCleaner
   readonly #plans = new WeakSet<Plan>()
-  /** The cells for which some record has a key. */
-  readonly #givenCells = new Set<number>()
+  /** The cells for which some record has a key, and that key. */
+  readonly #givenCells = new Map<number, string>()
   /** Counts, by the key of a lenient field. */
   readonly #unusable = new Map<string, number>()
-  /** Counts, by the column of plays that had a value. */
-  readonly #filled = { song_title: 0, artist_name: 0, user_id: 0 }
+  readonly #pythonBytes = new Set<string>()
+  readonly #events: EventProfile | null
   #records = 0
-  #plays = 0
-  #otherEventsWithSong = 0
   #inOtherCodePage = 0
 
   constructor(cleaner: RecordCleaner) {
     this.#cleaner = cleaner
+    this.#events = cleaner.eventCells && new EventProfile(cleaner, cleaner.eventCells)
+  }
+
+  get unknownKeys(): string[] {
+    return [
+      ...this.#unknownKeys,
+      ...this.#droppedKeys().map((key) => `${key} (of events that are not plays)`),
+    ]
+  }
+
+  get suggestedFields(): FieldSpec[] {
+    return [
+      ...this.#suggestedFields,
+      ...this.#droppedKeys().flatMap((key) => fieldForKey('logs', key, 'text') ?? []),
+    ]
   }
 
   noteKeys(object: TopObject, plan: Plan): void {
     if (this.#plans.has(plan)) return
     this.#plans.add(plan)
-    for (const { cell } of plan.steps) this.#givenCells.add(cell)
-    for (const [cell] of plan.fallbacks) this.#givenCells.add(cell)
+    for (const { cell, field } of [...plan.steps, ...plan.fallbacks.flatMap(([, steps]) => steps)]) {
+      if (!this.#givenCells.has(cell)) this.#givenCells.set(cell, field.name)
+    }
     for (const index of plan.unknown) {
       const name = excerpt(object.keys[index] as string, MAX_KEY_LENGTH)
-      if (this.unknownKeys.length === MAX_UNKNOWN_KEYS || this.unknownKeys.includes(name)) continue
-      this.unknownKeys.push(name)
+      if (this.#unknownKeys.length === MAX_UNKNOWN_KEYS || this.#unknownKeys.includes(name)) continue
+      this.#unknownKeys.push(name)
       this.#suggest(object.keys[index] as string, object.valueAt(index))
     }
-  }
-
-  noteUnusable(key: string): void {
-    this.#unusable.set(key, (this.#unusable.get(key) ?? 0) + 1)
   }
 
   noteOtherCodePage(): void {
     this.#inOtherCodePage++
   }
 
-  noteRecord(draft: ColumnsBuilder): void {
+  noteRecord(draft: ColumnsBuilder, object: TopObject, plan: Plan): void {
     this.#records++
-    const cells = this.#cleaner.eventCells
-    if (!cells) return
-    if (draft.get(cells.is_play)) {
-      this.#plays++
-      if (draft.has(cells.song_title)) this.#filled.song_title++
-      if (draft.has(cells.artist_name)) this.#filled.artist_name++
-      if (draft.has(cells.user_id)) this.#filled.user_id++
-    } else if (draft.has(cells.song_title)) this.#otherEventsWithSong++
+    const { unusable, pythonBytes } = this.#cleaner.fields
+    for (const key of unusable) this.#unusable.set(key, (this.#unusable.get(key) ?? 0) + 1)
+    if (pythonBytes !== null) this.#pythonBytes.add(pythonBytes)
+    this.#events?.note(draft, object, plan)
   }
 
   findings(file: string): Finding[] {
-    const messages: [Finding['kind'], string | null][] = [
-      ['empty-column', this.#emptyColumns()],
-      ['no-plays', this.#noPlays()],
+    const messages: [Finding['kind'], string | null | undefined][] = [
+      ['empty-column', this.#events?.emptyColumns()],
+      ['no-plays', this.#events?.noPlays()],
+      ['suspicious-value', this.#suspiciousValues()],
       ['path-field', this.#fieldsOnlyIn(file)],
       ['unusable-value', this.#unusableValues()],
       ['encoding', this.#otherCodePage()],
@@ -94,35 +99,41 @@ export class FileProfile implements UnknownKeys {
     )
   }
 
-  #suggest(key: string, value: unknown): void {
-    if (this.suggestedFields.length === MAX_UNKNOWN_KEYS || key.length > MAX_KEY_LENGTH) return
+  #suggest(key: string, given: unknown): void {
+    if (this.#suggestedFields.length === MAX_UNKNOWN_KEYS || key.length > MAX_KEY_LENGTH) return
+    const value = untyped(given)
     if (value instanceof JsonObject) {
       for (const [i, inner] of value.keys.entries()) this.#suggest(`${key}.${inner}`, value.values[i])
-    } else if (!Array.isArray(value)) {
-      const type = typeof value === 'number' ? 'number' : typeof value === 'boolean' ? 'boolean' : 'text'
-      // A copy, since a slice of the file's text would keep all of that alive.
-      const field = fieldForKey(this.#cleaner.kind, excerpt(key, MAX_KEY_LENGTH), type)
-      if (field) this.suggestedFields.push(field)
+      return
     }
+    const type = Array.isArray(value)
+      ? 'json'
+      : typeof value === 'number'
+        ? 'number'
+        : typeof value === 'boolean'
+          ? 'boolean'
+          : 'text'
+    // A copy, since a slice of the file's text would keep all of that alive.
+    const field = fieldForKey(this.#cleaner.kind, excerpt(key, MAX_KEY_LENGTH), type)
+    if (field) this.#suggestedFields.push(field)
   }
 
-  #emptyColumns(): string | null {
-    const empty = Object.entries(this.#filled).filter(([, count]) => count === 0)
-    if (this.#plays < TELLING_EVENTS || empty.length === 0) return null
-    const keys = empty.map(([column]) => `"${this.#cleaner.schema[column]?.from?.key}"`)
-    const unknown =
-      this.unknownKeys.length > 0
-        ? `Its unknown keys are ${listOf(this.unknownKeys.map(quote))}.`
-        : 'It has no unknown keys.'
-    return `has ${this.#plays} plays, and none has ${keys.join(' or ')}. The producer may have renamed or dropped that. ${unknown}`
-  }
-
-  #noPlays(): string | null {
-    if (this.#plays > 0 || this.#otherEventsWithSong < TELLING_EVENTS) return null
-    return (
-      `has ${this.#otherEventsWithSong} events with a song, and no play, so they are all in activity. ` +
-      'A play has the page NextSong: the producer may have renamed that.'
+  /** Keys whose values only plays keep, that other events have too, and that no own field keeps. */
+  #droppedKeys(): string[] {
+    const keys = this.#events?.droppedCells().flatMap((cell) => this.#givenCells.get(cell) ?? []) ?? []
+    const kept = Object.entries(this.#cleaner.schema).flatMap(([name, { from }]) =>
+      from && stagedField(name) ? foldKey(from.key) : [],
     )
+    return keys.filter((key) => !kept.includes(foldKey(key)))
+  }
+
+  #suspiciousValues(): string | null {
+    const signs = this.#events?.suspiciousValues() ?? []
+    if (this.#pythonBytes.size > 0) {
+      const keys = listOf([...this.#pythonBytes].map(quote))
+      signs.push(`has text in Python's b'…' form under ${keys}. The producer should decode its bytes first.`)
+    }
+    return this.#records < TELLING_RECORDS ? null : signs.join(' It also ')
   }
 
   #fieldsOnlyIn(file: string): string | null {
@@ -154,9 +165,4 @@ export function joinUnknownKeys(lists: readonly Partial<UnknownKeys>[]): Unknown
     unknownKeys: [...keys].sort().slice(0, MAX_UNKNOWN_KEYS),
     suggestedFields: [...fields.values()].slice(0, MAX_UNKNOWN_KEYS),
   }
-}
-
-function listOf(items: readonly string[]): string {
-  const more = items.length > NAMED_KEYS ? ` and ${items.length - NAMED_KEYS} more` : ''
-  return items.slice(0, NAMED_KEYS).join(', ') + more
 }

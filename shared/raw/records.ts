@@ -6,8 +6,15 @@ import type { Schemas } from '../tables/schemas.ts'
 import { Unusable } from '../values/convert.ts'
 import { quote } from '../values/text.ts'
 import { FieldMapper, type Plan } from './fields.ts'
-import type { TopObject } from './json/layouts.ts'
-import { JsonObject } from './json/parse.ts'
+import { JsonObject, type TopObject } from './json/parse.ts'
+import {
+  DEFAULT_PLAY_PAGES,
+  type ReadingRules,
+  type Rules,
+  readingRules,
+  type UserIdSource,
+} from './rules.ts'
+import { Unwrapper } from './unwrap.ts'
 
 // What makes a JSON object a song or an event.
 
@@ -15,30 +22,42 @@ const WRAPPER_DEPTH = 4
 /** JSON as text, or in base64 as queues deliver it. */
 const HOLDS_JSON = /^(\s*\[?\s*\{\s*\\?"|eyJ[\w+/=-]{16,}$)/
 
+export interface ReadingSettings {
+  rules: Rules
+  /** Where the lake's earlier rules looked for the user. An erasure holds there too. */
+  formerUserIds?: readonly UserIdSource[]
+}
+
 type Rule = (draft: ColumnsBuilder) => Unusable | null
 
 /** Turns the objects of one kind of raw file into records, whose cells are in the order of `schema`. */
 export class RecordCleaner {
   readonly kind: RawKind
   readonly schema: TableSchema
+  readonly rules: ReadingRules
+  readonly unwrapper: Unwrapper
   readonly fields: FieldMapper
   /** `null` for songs. */
   readonly eventCells: EventCells | null
   readonly #required: { cell: number; from: RawField }[]
   readonly #finish: Rule
 
-  constructor(kind: RawKind, schema: TableSchema) {
+  constructor(kind: RawKind, schema: TableSchema, rules: ReadingRules) {
+    this.rules = rules
+    this.unwrapper = new Unwrapper(rules.unwrap ?? [])
     this.kind = kind
     this.schema = schema
-    this.fields = new FieldMapper(schema, kind === 'songs' ? ['num_songs'] : [])
+    this.fields = new FieldMapper(schema, kind === 'songs' ? ['num_songs'] : [], rules)
     this.#required = Object.values(schema).flatMap(({ required, from }, cell) =>
       required && from ? { cell, from } : [],
     )
     this.eventCells = kind === 'logs' ? cellsIn(schema as EventRecords) : null
-    this.#finish = this.eventCells ? eventRule(this.eventCells) : () => null
+    this.#finish = this.eventCells
+      ? eventRule(this.eventCells, rules.playPages ?? DEFAULT_PLAY_PAGES)
+      : () => null
   }
 
-  /** Makes the object the builder's draft, or answers why it is no record. */
+  /** Makes an unwrapped object the builder's draft, or answers why it is no record. */
   clean(object: TopObject, plan: Plan, draft: ColumnsBuilder): Unusable | null {
     const unusable = this.fields.map(object, plan, draft)
     if (unusable) return unusable
@@ -46,11 +65,18 @@ export class RecordCleaner {
     return problem && this.#withHint(problem, object)
   }
 
+  /** The key that seems to hold the real record. */
+  wrapperIn(object: TopObject): string | undefined {
+    const { foreign } = this.fields.planFor(object)
+    return object.keys[foreign.find((index) => this.#holdsRecord(object.valueAt(index), WRAPPER_DEPTH)) ?? -1]
+  }
+
   #withHint(problem: Unusable, object: TopObject): Unusable {
-    const wrapper = object.keys.find((_, i) => this.#holdsRecord(object.valueAt(i), WRAPPER_DEPTH))
+    const wrapper = this.wrapperIn(object)
     if (wrapper === undefined) return problem
     return new Unusable(
-      `${problem.why}; the record seems to be wrapped in ${quote(wrapper)}, so export that instead`,
+      `${problem.why}; the record seems to be wrapped in ${quote(wrapper)}, so list that under unwrap in the rules, ` +
+        'which sparkify run --dry-run proposes',
     )
   }
 
@@ -65,23 +91,24 @@ export class RecordCleaner {
 
   #holdsRecord(value: unknown, depth: number): boolean {
     if (typeof value === 'string') return HOLDS_JSON.test(value)
-    if (typeof value !== 'object' || value === null || depth === 0) return false
-    const [keys, values] =
-      value instanceof JsonObject ? [value.keys, value.values] : [Object.keys(value), Object.values(value)]
-    if (keys.filter((key) => this.fields.knows(key)).length > 1) return true
+    if (depth === 0) return false
+    if (value instanceof JsonObject && value.keys.filter((key) => this.fields.knows(key)).length > 1)
+      return true
+    const values = value instanceof JsonObject ? value.values : Array.isArray(value) ? value : []
     return values.some((inner) => this.#holdsRecord(inner, depth - 1))
   }
 }
 
 type EventRecords = Schemas['records']['logs']
-type EventCells = Record<keyof EventRecords, number>
+export type EventCells = Record<keyof EventRecords, number>
 
 /** Each column's place in a record. */
 export function cellsIn<S extends Schema>(schema: S): Record<keyof S, number> {
   return Object.fromEntries(Object.keys(schema).map((name, cell) => [name, cell])) as Record<keyof S, number>
 }
 
-function eventRule(places: EventCells): Rule {
+function eventRule(places: EventCells, playPages: readonly string[]): Rule {
+  const inLowerCase = new Set(playPages.map((name) => name.toLowerCase()))
   const { user_id, session_id, page, song_title, level, is_play } = places
   return (draft) => {
     const name = draft.get(page) as string | null
@@ -90,7 +117,7 @@ function eventRule(places: EventCells): Rule {
       return new Unusable('the event has none of userId, sessionId, page and song')
     }
     // eventsim writes plays with no page.
-    const isPlay = name === null ? hasSong : name === 'NextSong' || name.toLowerCase() === 'nextsong'
+    const isPlay = name === null ? hasSong : playPages.includes(name) || inLowerCase.has(name.toLowerCase())
     draft.set(is_play, isPlay)
     // Copies of a play must not differ in how they spelt it.
     if (isPlay) draft.set(page, null)
@@ -100,11 +127,14 @@ function eventRule(places: EventCells): Rule {
   }
 }
 
-const cleaners = new WeakMap<TableSchema, RecordCleaner>()
+const cleaners = new WeakMap<TableSchema, { rules: string; cleaner: RecordCleaner }>()
 
 /** Shared by all files, since a catalog may have one record in each. */
-export function cleanerFor({ records }: Schemas, kind: RawKind): RecordCleaner {
-  const cleaner = cleaners.get(records[kind]) ?? new RecordCleaner(kind, records[kind])
-  cleaners.set(records[kind], cleaner)
+export function cleanerFor({ records }: Schemas, kind: RawKind, reading?: ReadingSettings): RecordCleaner {
+  const own = readingRules(reading?.rules ?? {}, kind) ?? {}
+  const rules = JSON.stringify(own)
+  const last = cleaners.get(records[kind])
+  const cleaner = last?.rules === rules ? last.cleaner : new RecordCleaner(kind, records[kind], own)
+  cleaners.set(records[kind], { rules, cleaner })
   return cleaner
 }

@@ -118,7 +118,7 @@ class Explorer {
     }
     // A lake may share the raw root itself, so there only its own folders are left out.
     if (names.includes('head.json')) names = folder === '' ? names.filter((name) => !isOfLake(name)) : []
-    const keys = names.filter((name) => !isLitter(name.replace(/\/$/, ''))).map((name) => folder + name)
+    const keys = names.filter((name) => !isLitter(name.replace(/\/$/, '/file'))).map((name) => folder + name)
     return {
       files: keys.filter((key) => !key.endsWith('/')),
       folders: keys.filter((key) => key.endsWith('/')),

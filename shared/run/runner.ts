@@ -13,7 +13,7 @@ import { holdLease, type Run, type RunRequest } from '../steps/run.ts'
 import { snapshot } from '../steps/snapshot.ts'
 import { FLOW } from './flow.ts'
 import { follow, type Performer, type Progress } from './follow.ts'
-import { type RunSummary, summarize, unreadFilesError } from './summary.ts'
+import { type RunSummary, rawFileErrors, summarize } from './summary.ts'
 
 /** What the flow needs from the machine that runs it. */
 export interface Host extends Performer, Omit<Claimant, 'run'> {
@@ -31,7 +31,9 @@ async function runUntilDone(pipeline: Pipeline, host: Host, request: RunRequest)
   const failures = (): unknown[] => runs.flatMap((run) => run.failures ?? [])
   for (let startedFor: Backlog | undefined; ; ) {
     // A later run takes only what did not fit the first commit, or arrived since.
-    const progress = { run: await takeTurn(pipeline, host, startedFor ? null : request) }
+    const progress = {
+      run: await takeTurn(pipeline, host, startedFor ? { force: request.force } : request, !startedFor),
+    }
     runs.push(progress)
     try {
       await follow(FLOW, host, progress)
@@ -50,16 +52,16 @@ async function runUntilDone(pipeline: Pipeline, host: Host, request: RunRequest)
       startedFor = backlog
       continue
     }
-    const all = [unreadFilesError(runs) ?? [], failures()].flat()
+    const all = [...rawFileErrors(runs), ...failures()]
     if (all.length > 0) throw joinFailures(all)
     return summary
   }
 }
 
-async function takeTurn(pipeline: Pipeline, host: Host, request: RunRequest | null): Promise<Run> {
+async function takeTurn(pipeline: Pipeline, host: Host, request: RunRequest, resync: boolean): Promise<Run> {
   const claimant = { run: pipeline.newId(), owner: host.owner, isAlive: host.isAlive }
   for (;;) {
-    const turn = await claim(pipeline, claimant, { request: request ?? {}, resync: request !== null })
+    const turn = await claim(pipeline, claimant, { request, resync })
     if (turn.claimed) return turn.run
     await host.waitFor(turn.holder)
   }

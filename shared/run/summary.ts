@@ -20,6 +20,8 @@ export interface LakeSummary {
   tables: Record<TableName, number>
   matches: { exact: number; titleArtist: number; rate: number }
   rejections: number
+  /** Events that the rules leave out of the tables. */
+  excluded: number
 }
 
 /** What a run took in, and the lake as it leaves it. */
@@ -76,7 +78,7 @@ export async function summarize(lake: Store, results: readonly RunResults[]): Pr
 function warningsOf({ run, plan, snapshot, load }: RunResults): string[] {
   return [
     run?.warning ?? [],
-    plan?.warning ?? [],
+    plan?.warnings ?? [],
     snapshot?.warnings ?? [],
     load?.loaded?.warnings ?? [],
   ].flat()
@@ -106,15 +108,28 @@ export function summarizeLake(commit: Commit): LakeSummary {
     tables: rowCounts(commit),
     matches: { exact, titleArtist, rate: plays > 0 ? (exact + titleArtist) / plays : 0 },
     rejections: rejectedRecords(commit),
+    excluded: commit.sliceTotals.excluded ?? 0,
   }
 }
 
 /** For the end of a run, once all that could be read has been loaded. */
-export function unreadFilesError(runs: readonly RunResults[]): PipelineError | null {
-  const { count, examples } = reported(runs, 'unread')
-  if (count === 0) return null
-  const problem = `Could not read ${count} of the raw files. The others are loaded; run again to retry these.`
-  return new PipelineError([problem, ...examples].join('\n  '))
+export function rawFileErrors(runs: readonly RunResults[]): PipelineError[] {
+  const unread = reported(runs, 'unread')
+  const slips = joinSamples(runs.flatMap((run) => run.plan?.slips ?? []))
+  const problems: [Sample, string][] = [
+    [
+      unread,
+      `Could not read ${unread.count} of the raw files. The others are loaded; run again to retry these.`,
+    ],
+    [
+      slips,
+      `The rules would reject records that were accepted in ${slips.count} of the raw files, which therefore keep ` +
+        'their earlier rows. The others are loaded. Mend the rules, or run with force to accept the loss.',
+    ],
+  ]
+  return problems.flatMap(([{ count, examples }, problem]) =>
+    count > 0 ? new PipelineError([problem, ...examples].join('\n  ')) : [],
+  )
 }
 
 function describeRepairs(runs: readonly RunResults[]): string | never[] {

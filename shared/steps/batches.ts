@@ -36,6 +36,11 @@ export function addToReport(report: WorkerReport, result: BatchResult, workers =
   return { unread: add(report.unread, result.unread), repaired: add(report.repaired, result.repaired) }
 }
 
+export function sampleOfNames(names: Iterable<string>): Sample {
+  const examples = [...names]
+  return joinSamples([{ count: examples.length, examples }])
+}
+
 export function joinSamples(samples: readonly Sample[]): Sample {
   const examples = samples.flatMap((sample) => sample.examples).sort()
   return { count: sum(samples, (sample) => sample.count), examples: examples.slice(0, EXAMPLES) }

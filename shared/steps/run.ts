@@ -3,7 +3,8 @@ import { FileWriter } from '../lake/files.ts'
 import type { Head } from '../lake/head.ts'
 import { confirmLease } from '../lake/lease.ts'
 import type { LakeSettings, SettingChanges } from '../lake/settings.ts'
-import { type Schemas, schemasOf } from '../tables/schemas.ts'
+import { schemasFor } from '../lake/settings.ts'
+import type { Schemas } from '../tables/schemas.ts'
 import type { Pipeline } from './pipeline.ts'
 
 /** What a run is asked to do, beyond taking in what is new. */
@@ -14,7 +15,7 @@ export interface Actions {
   prune?: boolean
   /** Drop the rows of these raw files, which must be gone. */
   forget?: string[]
-  /** Prune even if that drops all songs or all logs, or rebuild even if the last commit is lost. */
+  /** Accept a loss: of all songs or logs in a prune, of the last commit in a rebuild, or of records that new rules reject. */
   force?: boolean
   /** Refill the warehouse from the lake. */
   reload?: boolean
@@ -46,7 +47,7 @@ export async function holdLease({ lake, clock }: Pipeline, run: Run): Promise<He
   const settings = head.lease?.settings
   if (!settings)
     throw new LeaseLostError('An older release began this run. Nothing is lost: start a new run.')
-  return { ...head, settings, schemas: schemasOf(settings.fields) }
+  return { ...head, settings, schemas: schemasFor(settings) }
 }
 
 export function dataWriter({ lake }: Pipeline, run: Run): FileWriter {

@@ -5,6 +5,7 @@ import type { Compaction, EventPart, StagedPart } from '../lake/parts.ts'
 import { WorkFile } from '../lake/work.ts'
 import type { UnknownKeys } from '../raw/profile.ts'
 import type { TableName } from '../tables/registry.ts'
+import type { Sample } from './batches.ts'
 import type { UserSample } from './build/users/sample.ts'
 
 // What the building steps hand on, in the order in which they write it. Each file has one writer and no
@@ -29,7 +30,9 @@ export interface Planned extends UnknownKeys {
   erased: number
   /** When the oldest file that the run takes in was read, if it takes any. */
   stagedAt?: number
-  warning?: string
+  /** The raw files that keep their earlier reading, since new rules would reject some of their records. */
+  slips: Sample
+  warnings: string[]
 }
 
 export interface Plan {

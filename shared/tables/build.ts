@@ -32,14 +32,19 @@ export function sliceRowsOf(
   events: StagedEvents,
   distinct: Selection,
   index: MatchIndex,
+  isExcluded: ((row: number) => boolean) | null,
 ): SliceRows & { playedKeys: number[] } {
-  const numbered = (isPlay: number): Events => ({
-    events,
-    ...numberEvents(
+  function numbered(isPlay: number): Events {
+    const all = numberEvents(
       events,
       distinct.filter((row) => events.is_play[row] === isPlay),
-    ),
-  })
+    )
+    if (!isExcluded) return { events, ...all }
+    // Only now, so that excluding an event moves no other's id.
+    const kept = rowsWhere({ ids: all.ids }, (i) => !isExcluded(all.rows[i] as number))
+    const rows = kept.map((i) => all.rows[i] as number)
+    return { events, rows, ids: takeValues(all.ids, kept), instants: takeValues(all.instants, kept) }
+  }
   const plays = numbered(1)
   const { matches, playedKeys } = matchPlays(takeRows(PLAYED, events, plays.rows), index)
   const rows = plays.rows.filter((_, i) => i === 0 || plays.instants[i] !== plays.instants[i - 1])

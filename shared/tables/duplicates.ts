@@ -1,4 +1,16 @@
-import { at, cellAt, compareNumbers, compareTexts, ranksOf, textAt, type Vector } from '../columns/columns.ts'
+import type { AnyColumns } from '../columns/columns.ts'
+import {
+  at,
+  cellAt,
+  compareNumbers,
+  compareTexts,
+  numberAt,
+  ranksOf,
+  rowsWhere,
+  takeValues,
+  textAt,
+  type Vector,
+} from '../columns/columns.ts'
 import type { TableSchema } from './column.ts'
 import type { Origins, StagedEvents, StagedSongs } from './records.ts'
 
@@ -17,7 +29,7 @@ export interface Deduplicated {
   winners: number[]
   /** How many of the newly read records repeat an identity: one read earlier, or another new one. */
   newDuplicates: number
-  /** Each row that lost, with the row that won. */
+  /** Each row that lost, with the row that won. The better of two losers comes first. */
   losses: [loser: number, winner: number][]
 }
 
@@ -27,6 +39,8 @@ export interface Ranking {
   /** Of two records with one identity, the one that sorts last wins. */
   compareOrigins(a: number, b: number): number
   isNew(row: number): boolean
+  /** Takes the rows of one identity from the last down, and parts those that are not copies after all. */
+  tellApart?(rows: number[]): number[][]
 }
 
 function rankOrigins(
@@ -42,7 +56,7 @@ function rankOrigins(
 /** Sorts `rows` in place, by identity and then origin, and picks the winners. */
 export function deduplicate(
   rows: number[],
-  { compareIdentities, compareOrigins, isNew }: Ranking,
+  { compareIdentities, compareOrigins, isNew, tellApart }: Ranking,
 ): Deduplicated {
   rows.sort((a, b) => compareIdentities(a, b) || compareOrigins(a, b))
   const winners: number[] = []
@@ -52,31 +66,34 @@ export function deduplicate(
   rows.forEach((row, i) => {
     const next = rows[i + 1]
     if (next !== undefined && compareIdentities(row, next) === 0) return
-    winners.push(row)
-    if (i > first) newDuplicates += Math.min(rows.slice(first, i + 1).filter(isNew).length, i - first)
-    for (let lost = first; lost < i; lost++) losses.push([rows[lost] as number, row])
+    if (i === first) winners.push(row)
+    else {
+      const same = rows.slice(first, i + 1).reverse()
+      for (const copies of tellApart?.(same) ?? [same]) {
+        const [winner, ...losers] = copies as [number, ...number[]]
+        winners.push(winner)
+        newDuplicates += Math.min(copies.filter(isNew).length, losers.length)
+        for (const loser of losers) losses.push([loser, winner])
+      }
+    }
     first = i + 1
   })
   return { winners, newDuplicates, losses }
 }
 
-/** The pairs of files that disagree about some record. `schema` has the columns to compare. */
+/** The pairs of files that disagree about some record. A missing value is no difference. */
 export function findConflicts(
   schema: TableSchema,
   staged: Origins & Record<string, Vector>,
   losses: Deduplicated['losses'],
 ): Conflict[] {
   const conflicts = new Map<string, Conflict>()
-  const columns = Object.entries(schema).map(([name, { from }]) => ({
-    values: staged[name] as Vector,
-    // An archived file may have been read before the lake kept this column, so its null says nothing.
-    mayBeUnread: from?.isLenient || name === 'page',
-  }))
+  const columns = Object.keys(schema).map((name) => staged[name] as Vector)
   for (const [lost, won] of losses) {
     const [loser, winner] = [textAt(staged.source, lost), textAt(staged.source, won)] as [string, string]
-    const differs = ({ values, mayBeUnread }: (typeof columns)[number]): boolean => {
+    const differs = (values: Vector): boolean => {
       const [a, b] = [cellAt(values, lost), cellAt(values, won)]
-      return a !== b && !(mayBeUnread && (a === null || b === null))
+      return a !== b && a !== null && b !== null
     }
     if (loser === winner || !columns.some(differs)) continue
     const pair = `${winner}\0${loser}`
@@ -106,7 +123,56 @@ export function eventRanking(events: StagedEvents, newSources: ReadonlySet<strin
     compareIdentities: (a, b) =>
       compareOrder(a, b) || compareTexts(user_id, a, b) || compareNumbers(is_play, a, b),
     ...rankOrigins(events, newSources),
+    tellApart: (rows) =>
+      numberAt(events.item_in_session, rows[0] as number) === null ? twinsAmong(events, rows) : [rows],
   }
+}
+
+/**
+ * With no place in the session to go by, other pages or songs mean other events. A record joins the last event that
+ * it does not contradict. That one comes first, and so gets the id that it would have had alone.
+ */
+function twinsAmong({ page, song_title }: StagedEvents, rows: number[]): number[][] {
+  const twins: { page: string | null; song: string | null; rows: number[] }[] = []
+  // Most records give all that their event has, and then need no search among thousands at one instant.
+  const byValues = new Map<string, (typeof twins)[number]>()
+  const shapes = new Set<string>()
+  for (const row of rows) {
+    const own = { page: textAt(page, row), song: textAt(song_title, row), rows: [] }
+    const values = JSON.stringify([own.page, own.song])
+    const fits = (a: string | null, b: string | null): boolean => a === null || b === null || a === b
+    const mayFitOther = shapes.add(`${own.page === null} ${own.song === null}`).size > 1
+    const twin =
+      byValues.get(values) ??
+      (mayFitOther
+        ? twins.find((each) => fits(each.page, own.page) && fits(each.song, own.song))
+        : undefined) ??
+      own
+    if (twin === own) twins.push(own)
+    byValues.set(values, Object.assign(twin, { page: twin.page ?? own.page, song: twin.song ?? own.song }))
+    twin.rows.push(row)
+  }
+  return twins.map((twin) => twin.rows)
+}
+
+/** Gives each winner the values that it lacks and a copy has. The columns that it is given stay as they are. */
+export function mergeCopies(
+  schema: TableSchema,
+  events: StagedEvents,
+  losses: Deduplicated['losses'],
+): StagedEvents {
+  const merged: AnyColumns = { ...events }
+  for (const name of Object.keys(schema)) {
+    const values = merged[name] as Vector
+    const fills = losses.filter(
+      ([lost, won]) => cellAt(values, won) === null && cellAt(values, lost) !== null,
+    )
+    if (fills.length === 0) continue
+    const rows = rowsWhere(events)
+    for (const [lost, won] of fills.reverse()) rows[won] = lost
+    merged[name] = takeValues(values, rows)
+  }
+  return merged as StagedEvents
 }
 
 export function songRanking(records: StagedSongs, newSources: ReadonlySet<string>): Ranking {

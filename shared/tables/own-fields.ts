@@ -13,6 +13,10 @@ const COLUMN_TYPES = {
   number: 'double',
   boolean: 'boolean',
   timestamp: 'timestamp',
+  json: 'text',
+  browser: 'text',
+  os: 'text',
+  device: 'text',
 } as const
 
 const MAX_FIELDS = 100
@@ -125,8 +129,12 @@ export function ownColumns(fields: readonly OwnField[], kind: RawKind): TableSch
 
 /** The own field behind a column of a staged file, if it is one. The lake may have dropped it since. */
 export function stagedField(name: string): { id: number; type: ColumnType } | null {
-  const [, id, type] = name.match(/^own:(\d+):.*:(\w+)$/s) ?? []
-  return id ? { id: Number(id), type: COLUMN_TYPES[type as FieldType] } : null
+  const type = stagedFieldType(name)
+  return type && { id: Number(name.split(':')[1]), type: COLUMN_TYPES[type] }
+}
+
+export function stagedFieldType(name: string): FieldType | null {
+  return (name.match(/^own:\d+:.*:(\w+)$/s)?.[1] as FieldType | undefined) ?? null
 }
 
 function parseField(kind: RawKind, text: string, mayHave: (column: string) => boolean): FieldSpec {
@@ -147,7 +155,7 @@ function parseField(kind: RawKind, text: string, mayHave: (column: string) => bo
   return { kind, column, key, type: type as FieldType }
 }
 
-function isUsableKey(key: string): boolean {
+export function isUsableKey(key: string): boolean {
   return key.length <= MAX_KEY_LENGTH && !/\p{Cc}/u.test(key) && key.split('.').every((part) => foldKey(part))
 }
 

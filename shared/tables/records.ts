@@ -1,7 +1,7 @@
 import type { Columns } from '../columns/columns.ts'
 import { optional, required } from '../columns/schema.ts'
-import { toInteger, toText, toUserId, type Unusable, unusable } from '../values/convert.ts'
-import { cleanText } from '../values/text.ts'
+import { toInteger, toText, toUnquoted, toUserId, type Unusable, unusable } from '../values/convert.ts'
+import { toSessionId } from '../values/session-id.ts'
 import { toTimestamp } from '../values/timestamp.ts'
 import { copied, notNull, nullable, type TableSchema } from './column.ts'
 import { partitionProblem } from './partition.ts'
@@ -20,7 +20,9 @@ export const EVENT = underTheirNames({
   is_play: notNull('boolean', 'Whether it is a play'),
   user_id: copied('userId', nullable('text', 'The user; null if signed out'), { convert: toUserId }),
   level: copied('level', nullable('text', "The user's plan at that moment, such as free or paid")),
-  session_id: copied('sessionId', nullable('int64', 'The visit that it belongs to')),
+  session_id: copied('sessionId', nullable('int64', 'The visit that it belongs to'), {
+    convert: toSessionId,
+  }),
   item_in_session: copied('itemInSession', nullable('int64', 'Its place in that visit')),
   location: copied('location', nullable('text', 'Where the user was'), { fallback: ['city', 'state'] }),
   user_agent: copied('userAgent', nullable('text', "The user's browser or app"), { convert: toUnquoted }),
@@ -77,11 +79,6 @@ export type UserSummary = Columns<typeof STRETCH>
 function underTheirNames<S extends TableSchema>(schema: S): S {
   for (const [name, { from }] of Object.entries(schema)) if (from) from.stagedAs = name
   return schema
-}
-
-function toUnquoted(value: unknown): string | null | Unusable {
-  const text = toText(value)
-  return typeof text === 'string' ? cleanText(text.replace(/^"(.*)"$/s, '$1')) : text
 }
 
 function toArtistId(value: unknown): string | null | Unusable {

@@ -11,10 +11,10 @@ import { describeTable, forTables, rawKindOf, TABLE_NAMES, type TableName } from
  * Raise this when a release reads some raw records differently. Every lake then reads its raw files again, and
  * builds its tables again.
  */
-const RULES = 2
+const READING = 3
 
 /** Raise this whenever the shape of a stored document changes within one format. */
-const STORED_SHAPE = 1
+const STORED_SHAPE = 2
 
 /** A built-in column that a release adds gets this before its name in a lake where an own field has that name. */
 export const BUILT_IN_PREFIX = 'sparkify_'
@@ -23,7 +23,7 @@ const DESCRIPTIONS = TABLE_NAMES.map(describeTable)
 
 /** It rises by itself with each new table, column or version, since none is ever taken away. */
 export const SCHEMA_REVISION =
-  RULES +
+  READING +
   STORED_SHAPE +
   sum(
     DESCRIPTIONS,
@@ -78,10 +78,10 @@ const remembered = memoize((json): Schemas => {
   const tables = forTables(TABLE_NAMES, (name) => columnsOf(name, fields))
   return {
     tables,
-    stored: forTables(TABLE_NAMES, (name) => toStored(tables[name], RULES, describeTable(name).version)),
+    stored: forTables(TABLE_NAMES, (name) => toStored(tables[name], READING, describeTable(name).version)),
     records,
     staged: { logs: { ...records.logs, ...ORIGIN }, songs: { ...records.songs, ...ORIGIN } },
-    readWith: { logs: signatureOf(RULES, records.logs), songs: signatureOf(RULES, records.songs) },
+    readWith: { logs: signatureOf(READING, records.logs), songs: signatureOf(READING, records.songs) },
   }
 })
 

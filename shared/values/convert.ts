@@ -1,4 +1,5 @@
 import { cleanText, quote } from './text.ts'
+import type { Zone } from './time-zone.ts'
 
 /** Why a value or a record cannot be used. Returned, not thrown: a million stack traces take seconds. */
 export class Unusable {
@@ -9,15 +10,15 @@ export class Unusable {
   }
 }
 
-/** Turns a JSON value other than null into a column's value. */
-export type Convert<T> = (value: unknown) => T | null | Unusable
+/** Turns a JSON value other than null into a column's value. A whole number that no double holds is a bigint. */
+export type Convert<T> = (value: unknown, zone?: Zone) => T | null | Unusable
 
 const PLAIN_DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)$/
 
 const WHOLE_NUMBER_AS_FLOAT = /^(-?\d+)\.0+$/
 
 /** What pandas, R, Python and database exports write for a missing value. */
-const NULL_AS_TEXT = /^(|nan|none|null|na|n\/a|<na>|\\n)$/i
+const NULL_AS_TEXT = /^(|nan|none|null|na|n\/a|<na>|undefined|\\n)$/i
 
 const BOOLEANS = new Map([
   ['true', true],
@@ -31,6 +32,7 @@ export const EXACT_DIGITS = 15
 
 export function toText(value: unknown): string | null | Unusable {
   if (typeof value === 'string') return cleanText(value)
+  if (typeof value === 'bigint') return String(value)
   if (typeof value !== 'number') return unusable(value, 'not text')
   if (Number.isSafeInteger(value) || keptItsDigits(value)) return String(value)
   return new Unusable('is a number too long to keep its digits; put it in quotes')
@@ -47,6 +49,11 @@ export function toUserId(value: unknown): string | null | Unusable {
   return isNullAsText(text) ? null : text.replace(WHOLE_NUMBER_AS_FLOAT, '$1')
 }
 
+export function toUnquoted(value: unknown): string | null | Unusable {
+  const text = toText(value)
+  return typeof text === 'string' ? cleanText(text.replace(/^"(.*)"$/s, '$1')) : text
+}
+
 export function toBoolean(value: unknown): boolean | null | Unusable {
   if (typeof value === 'boolean') return value
   const text = typeof value === 'string' ? value.trim().toLowerCase() : describe(value)
@@ -56,6 +63,7 @@ export function toBoolean(value: unknown): boolean | null | Unusable {
 
 export function toNumber(value: unknown): number | null | Unusable {
   if (typeof value === 'string') return numberFromText(value.trim())
+  if (typeof value === 'bigint') return toNumber(Number(value))
   if (typeof value !== 'number') return unusable(value, 'not a number')
   if (!Number.isFinite(value)) return unusable(value, 'not a finite number')
   if (Math.abs(value) > Number.MAX_SAFE_INTEGER)
@@ -65,7 +73,17 @@ export function toNumber(value: unknown): number | null | Unusable {
 
 function numberFromText(text: string): number | null | Unusable {
   if (isPlainDecimal(text)) return toNumber(Number(text))
-  return isNullAsText(text) ? null : unusable(text, 'not a plain decimal number like 1234.5')
+  if (isNullAsText(text)) return null
+  return roundedProblem(text) ?? unusable(text, 'not a plain decimal number like 1234.5')
+}
+
+/** A spreadsheet shows a long number as `1.54111E+12`, and saves what it shows. */
+export function roundedProblem(text: string): Unusable | null {
+  if (!/^\d([.,]\d+)?E\+[1-9]\d$/.test(text)) return null
+  return unusable(
+    text,
+    'which a spreadsheet has rounded; format the column as a whole number, and export it again',
+  )
 }
 
 export function isNullAsText(text: string): boolean {

@@ -28,3 +28,11 @@ export function quote(text: string): string {
 export function foldKey(key: string): string {
   return key.toLowerCase().replace(/[\s_-]/g, '')
 }
+
+const LISTED_ITEMS = 10
+
+/** The first few, to stand in a sentence. */
+export function listOf(items: readonly string[]): string {
+  const more = items.length > LISTED_ITEMS ? ` and ${items.length - LISTED_ITEMS} more` : ''
+  return items.slice(0, LISTED_ITEMS).join(', ') + more
+}

@@ -132,6 +132,7 @@ test('the warning about unknown keys gives flags that keep them, and the lake re
   expect((await status()).settings).toEqual({
     songsLayout: 'year',
     retentionDays: 365,
+    rules: {},
     eventFields: ['Device Type:text', 'context.app.build:number', 'raw_month=month:number'],
     songFields: ['live:boolean'],
   })

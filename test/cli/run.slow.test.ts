@@ -144,7 +144,6 @@ test.each([
 
 test.each([
   [['run', 'raw'], /--out/],
-  [['run', 'raw', '--out', 'lake', '--force'], /goes with --prune/],
   [['run', 'raw', '--out', 'lake', '--event-field', 'device'], /key:type/],
   [['run', 'raw', '--out', 'raw/log_data/lake'], /log_data/],
   [['run', 'raw', '--out', 'lake', '--songs-layout', 'album'], /artist, year/],

@@ -80,7 +80,7 @@ test.for(['format-2', 'format-2-unsharded'])(
     const { scenario, fixture } = await openFixture(name, { limits: { sliceRows: 4, shardRows: 1 } })
     const before = await scenario.tables()
     await scenario.lake.delete(await keysOf(scenario, 'inbox/'))
-    for (const key of scenario.files.keys()) await scenario.archive(key)
+    for (const key of Object.keys(fixture.raw)) await scenario.archive(key)
     expect(await scenario.run()).toMatchObject({
       commit: 4,
       files: { read: 0 },

@@ -5,6 +5,8 @@ import { collect } from '../../shared/collections.ts'
 import { currentCommit, readHead } from '../../shared/lake/head.ts'
 import { S3Store } from '../../shared/storage/s3.ts'
 import { BIN, ROOT, run, start, succeed } from '../support/cli.ts'
+import { rulesFile } from '../support/commands.ts'
+import { readTables } from '../support/read-tables.ts'
 import { DAY, jsonLines, NOV_1, play, song } from '../support/records.ts'
 import { type Emulator, PYTHON_TOOLS, startEmulator } from './emulator.ts'
 import { eventually } from './eventually.ts'
@@ -226,6 +228,23 @@ test('a second stack in the account resyncs an existing bucket, and leaves its n
   for await (const { key } of second.lake.list('tables/songs/')) expect(key).not.toContain('artist_id=')
   const notifications = await s3.send(new GetBucketNotificationConfigurationCommand({ Bucket: 'archive' }))
   expect(notifications.QueueConfigurations).toBeUndefined()
+})
+
+test('rules that a deployment brings mend a renamed key and exclude a user, for earlier files too', async () => {
+  const settings = { stackName: 'Ruled', batchingWindowSeconds: 2 }
+  const renamed = ['listener', 'bot'].map((userId) => play({ userId, song: undefined, track: 'Low Tide' }))
+  let ruled = await deploy(emulator, settings)
+  await ruled.settle(
+    new Map([['log_data/a.json', await ruled.raw.put('log_data/a.json', Buffer.from(jsonLines(renamed)))]]),
+  )
+  expect(titlesIn(await readTables(ruled.lake))).toEqual([null, null])
+
+  const rules = rulesFile({ events: { keys: { song: ['song', 'track'] }, exclude: [{ user_id: 'B*' }] } })
+  ruled = await deploy(emulator, { ...settings, rules })
+  expect(await ruled.run({})).toMatchObject({ excluded: 1 })
+  expect((await readTables(ruled.lake)).songplays).toMatchObject([
+    { user_id: 'listener', song_title: 'Low Tide' },
+  ])
 })
 
 test("no function's call so far was denied", () => {

@@ -1,6 +1,7 @@
 import fc from 'fast-check'
 import { afterEach, expect, test, vi } from 'vitest'
-import { requestFor } from '../support/model.ts'
+import { parseRules } from '../../shared/raw/rules.ts'
+import { asRead, requestFor } from '../support/model.ts'
 import { DAY, HOUR, play, song } from '../support/records.ts'
 import { Scenario, TINY_LIMITS } from '../support/scenario.ts'
 
@@ -21,14 +22,16 @@ const events = fc.array(
   fc
     .record({
       ts: instant,
-      page: oneOf('NextSong', 'NextSong', 'NextSong', 'Home'),
+      page: oneOf('NextSong', 'NextSong', 'NextSong', 'Home', 'Play'),
       userId: oneOf('1', '2', 'Zoë', ''),
       sessionId: oneOf(1, 2, null),
-      itemInSession: oneOf(0, 1),
+      itemInSession: oneOf(0, 1, null),
       level: oneOf('free', 'paid', null),
       firstName: oneOf('Ada', 'Bo', null),
       gender: oneOf('F', null),
-      song: title,
+      song: fc.oneof({ arbitrary: title, weight: 3 }, oneOf(null)),
+      track: oneOf('Low Tide', null),
+      properties: oneOf({ level: 'paid' }, { userId: '2' }, null, null),
       artist: artistName,
       length: duration,
       status: oneOf(200, 404, null),
@@ -37,7 +40,14 @@ const events = fc.array(
       context: oneOf({ app: { build: 7 } }, { app: {} }, null),
       isShuffled: oneOf(true, false, null),
     })
-    .map(play),
+    // Of the events that are no plays, the model tells twins apart by their pages alone.
+    .map((event) =>
+      play(
+        event.itemInSession === null && event.page !== 'NextSong'
+          ? { ...event, song: null, track: null }
+          : event,
+      ),
+    ),
   { maxLength: 12 },
 )
 const songs = fc.array(
@@ -77,9 +87,16 @@ const FIELDS = [
   { folder: 'song_data', column: 'bpm', key: 'bpm', type: 'number' },
   { folder: 'song_data', column: 'added_at', key: 'addedAt', type: 'timestamp' },
 ]
+const RULES = [
+  {},
+  { keys: { song: ['song', 'track'] }, playPages: ['NextSong', 'Play'] },
+  { unwrap: ['properties'], exclude: [{ user_id: 'zo*' }] },
+  { exclude: [{ level: 'PAID', page: '*o*' }, { status: '404' }, { song_title: '*tide', user_id: '1' }] },
+]
 const round = fc.record({
   // Each is added, or dropped if the lake has it.
   toggled: fc.subarray(FIELDS, { maxLength: 2 }),
+  rules: oneOf(undefined, undefined, ...RULES),
   archive: fc.array(fc.nat(), { maxLength: 1 }),
   changes: fc.array(change, { minLength: 1, maxLength: 4 }),
   zone: oneOf('UTC', 'America/Los_Angeles', 'Pacific/Kiritimati', 'Asia/Kathmandu'),
@@ -95,25 +112,41 @@ const round = fc.record({
 
 afterEach(() => vi.unstubAllEnvs())
 
-test('any history of uploads, runs and own fields gives the tables of a fresh build, and events keep their ids', async () => {
+test('any history of uploads, runs, rules and own fields gives the tables of a fresh build, and events keep their ids', async () => {
   const history = fc.array(round, { minLength: 3, maxLength: 6 })
   await fc.assert(
     fc.asyncProperty(history, oneOf({}, TINY_LIMITS, { shardRows: 2 }), async (rounds, limits) => {
       const scenario = new Scenario({ limits })
       // A prune refuses to run without any raw file.
       await scenario.upload('log_data/empty.json', [])
+      scenario.sent = new Map()
       const ids = new Map()
-      for (const { archive, changes, toggled, zone, request } of rounds) {
+      for (const { archive, changes, toggled, rules, zone, request } of rounds) {
         vi.stubEnv('TZ', zone)
         for (const file of archive) await apply(scenario, { do: 'archive', file })
         for (const each of changes) await apply(scenario, each)
-        await scenario.run({ ...request, ...(await toggleFields(scenario, toggled)) })
+        const events = await applyRules(scenario, rules)
+        await scenario.run({ ...request, ...events, ...(await toggleFields(scenario, toggled)) })
         expectStableIds(ids, await scenario.verifyAgainstFreshBuild())
       }
     }),
     { seed: SEED, numRuns: HISTORIES },
   )
 }, 3_600_000)
+
+/** Answers with the request that sets them. A file that is gone stays as it was read. */
+async function applyRules(scenario, events) {
+  scenario.rules = events ?? scenario.rules
+  scenario.exclude = scenario.rules?.exclude ?? []
+  for (const [file, records] of scenario.sent) {
+    if (file.startsWith('log_data/') && (await scenario.raw.stat(file)))
+      scenario.files.set(
+        file,
+        records.map((record) => asRead(record, scenario.rules)),
+      )
+  }
+  return events && { rules: parseRules({ events }) }
+}
 
 /** Answers with the request that does it. A file that is gone by then keeps null in a new column. */
 async function toggleFields(scenario, toggled) {
@@ -132,12 +165,13 @@ async function toggleFields(scenario, toggled) {
 }
 
 async function apply(scenario, change) {
-  if (change.do === 'upload') return scenario.upload(change.key, change.records)
-  const files = [...scenario.files].filter(([key]) => key !== 'log_data/empty.json')
+  const upload = (key, records) => scenario.sent.set(key, records) && scenario.upload(key, records)
+  if (change.do === 'upload') return upload(change.key, change.records)
+  const files = [...scenario.sent]
   if (files.length === 0) return
   const [key, records] = files[change.file % files.length]
-  if (change.do === 'copy') await scenario.upload(`${key.split('/')[0]}/${change.name}`, records)
-  if (change.do === 'shorten') await scenario.upload(key, records.slice(0, change.keep))
+  if (change.do === 'copy') await upload(`${key.split('/')[0]}/${change.name}`, records)
+  if (change.do === 'shorten') await upload(key, records.slice(0, change.keep))
   if (change.do === 'notify') await scenario.normalize(key)
   if (change.do === 'archive') await scenario.archive(key)
 }
@@ -145,6 +179,8 @@ async function apply(scenario, change) {
 function expectStableIds(known, { songplays, activity }) {
   for (const row of [...songplays, ...activity]) {
     const { songplay_id, activity_id, start_time, user_id, session_id, item_in_session } = row
+    // A twin's id depends on the other twins.
+    if (item_in_session === null) continue
     const identity = JSON.stringify([Boolean(songplay_id), start_time, user_id, session_id, item_in_session])
     expect(songplay_id ?? activity_id).toBe(known.get(identity) ?? songplay_id ?? activity_id)
     known.set(identity, songplay_id ?? activity_id)

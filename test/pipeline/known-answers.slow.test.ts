@@ -48,6 +48,7 @@ test.skipIf(!SPARKIFY_DATA).each([
     erased: 0,
   })
   expect(summary).toMatchObject({ findings: [], warnings: [], unknownKeys: [] })
+  expect(await run(raw, lake, ['--dry-run'])).not.toHaveProperty('suggestedRules')
   expect(await query(lake, FUNNEL)).toEqual([{ upgrades: 8, sessions: 911 }])
   expect(await query(lake, STAR_JOIN)).toEqual([{ plays: exact + titleArtist }])
   if (SPARKIFY_LAKE_CHECKER) {

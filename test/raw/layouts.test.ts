@@ -18,15 +18,17 @@ function taught(...lessons) {
     const bytes = Buffer.from(text)
     const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
     const found = layouts.read({ view, buffer: bytes }, 0, { ...LIMITS, recordBytes: limit })
-    return found && { ...plain(found), end: found.end }
+    return found && { ...plain(found.object), end: found.end }
   }
 }
+
+const rounded = (value) => (typeof value === 'bigint' ? Number(value) : value)
 
 function plain(object) {
   const values = object.keys.map((_, i) => object.valueAt(i))
   return {
     keys: object.keys,
-    values: values.map((value) => (value instanceof JsonObject ? plain(value) : value)),
+    values: values.map((value) => (value instanceof JsonObject ? plain(value) : rounded(value))),
   }
 }
 

@@ -110,14 +110,13 @@ describe('a file without records', () => {
     expect(await events(content)).toEqual({ records: [], rejections: [], unknownKeys: [] })
   })
 
-  const csv = `ts,song\n${range(500)
+  const csv = `${range(500)
     .map((n) => `${TS},"Song {${n}}"\n`)
     .join('')}`
 
   it.each([
     ['CSV', csv],
     ['CSV', gzipSync(csv)],
-    ['CSV', Buffer.from(`\ufeff${csv}`, 'utf16le')],
     ['TSV', csv.replaceAll(',', '\t')],
     ['a zip archive', `PK\x03\x04\0\0events.json\n${line(0)}\n`],
     ['a tar archive', `${'events.json'.padEnd(257, '\0')}ustar\0\n${line(0)}\n`],

@@ -7,9 +7,9 @@ import { schemasOf } from '../../shared/tables/schemas.ts'
 
 export const TS = Date.UTC(2018, 10, 1, 21, 1, 46, 796)
 
-/** Gives batches whose records are objects, each with the unknown keys that it was the first to show. */
-export function readerOf(kind, limits = {}, fields = []) {
-  const cleaner = cleanerFor(schemasOf(fields), kind)
+/** Gives batches whose records are objects, each with the file's profile so far. */
+export function readerOf(kind, limits = {}, fields = [], rules = {}) {
+  const cleaner = cleanerFor(schemasOf(fields), kind, { rules })
   return async function* (chunks) {
     const draft = new ColumnsBuilder(cleaner.schema)
     const lines = []
@@ -18,11 +18,9 @@ export function readerOf(kind, limits = {}, fields = []) {
       lines.push(line)
     }
     const reader = new RecordReader(cleaner, { ...LIMITS, ...limits }, { draft, accept })
-    let named = 0
     for await (const batch of reader.read(chunks)) {
-      const unknownKeys = reader.profile.unknownKeys.slice(named)
-      named += unknownKeys.length
-      yield { ...batch, records: toRows(cleaner.schema, draft.take()), lines: lines.splice(0), unknownKeys }
+      const { profile } = reader
+      yield { ...batch, records: toRows(cleaner.schema, draft.take()), lines: lines.splice(0), profile }
     }
   }
 }
@@ -66,7 +64,7 @@ export async function collect(batches) {
   for await (const batch of batches) {
     outcome.records.push(...batch.records)
     outcome.rejections.push(...batch.rejections)
-    outcome.unknownKeys.push(...batch.unknownKeys)
+    outcome.unknownKeys = batch.profile.unknownKeys
   }
   return outcome
 }
@@ -102,3 +100,7 @@ export const PACKAGINGS = {
     join: (texts) => `[\n${texts.join(',\n').replace(/^|(?<=\n)/g, '  ')}\n]`,
   },
 } satisfies Record<string, { write: (record: object) => string; join: (texts: string[]) => string }>
+
+export function jsonLines(records: object[]): string {
+  return PACKAGINGS['JSON Lines'].join(records.map(compact))
+}

@@ -85,7 +85,10 @@ describe('events', () => {
     ['"sessionId":1.5', '"sessionId" is 1.5, not a whole number'],
     ['"sessionId":9007199254740993', '"sessionId" is a number too large'],
     ['"sessionId":"9007199254740993"', '"sessionId" is a number too large'],
-    ['"user_id":12345678901234567890', '"user_id" is a number too long to keep its digits; put it in quotes'],
+    [
+      '"user_id":1.2345678901234567e19',
+      '"user_id" is a number too long to keep its digits; put it in quotes',
+    ],
     ['"song":3.14159265358979323846', '"song" is a number too long'],
     ['"length":1e999', '"length" is Infinity, not a finite number'],
     ['"length":-Infinity', '"length" is -Infinity'],

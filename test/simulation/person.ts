@@ -1,6 +1,6 @@
 import { weighted } from '../../cli/generate/random.ts'
 import { ERASED_USER } from './erasure.ts'
-import { RAW_KEYS } from './raw-files.ts'
+import { RAW_KEYS, RULES } from './raw-files.ts'
 import { committedReading, OWN_FIELD } from './verdict.ts'
 import type { World } from './world.ts'
 
@@ -14,6 +14,8 @@ const REQUESTS = weighted<object>(
   [{ songsLayout: 'year' }, 1],
   [{ eventFields: [OWN_FIELD] }, 2],
   [{ dropFields: ['place'] }, 1],
+  [{ rules: RULES }, 3],
+  [{ rules: {} }, 1],
   [{ dropFields: ['place'], eventFields: [OWN_FIELD] }, 2],
 )
 
@@ -49,7 +51,7 @@ export class Person {
     const { random, cloud, machines } = this.#world
     for (const key of request.prune ? RAW_KEYS : (request.forget ?? [])) this.mayBeDropped.add(key)
     const { days, ...flags } = request
-    if (random.chance(0.4) && !('songsLayout' in request || 'eventFields' in request))
+    if (random.chance(0.4) && !('songsLayout' in request || 'eventFields' in request || 'rules' in request))
       cloud.start({ ...flags, ...days })
     else machines.run(request, random.pick(['laptop', 'server']))
   }

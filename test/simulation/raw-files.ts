@@ -1,4 +1,4 @@
-import { expectedTables } from '../support/model.ts'
+import { asRead, expectedTables } from '../support/model.ts'
 import { DAY, HOUR, jsonLines, NOV_1, pageView, play, song } from '../support/records.ts'
 import type { World } from './world.ts'
 
@@ -12,11 +12,11 @@ const at = (day: number, hour: number, fields = {}) =>
 const VERSIONS = {
   'log_data/a.json': [
     [at(0, 1), at(0, 20, { level: 'paid' })],
-    [at(0, 1), at(30, 2, { song: 'High Tide' })],
+    [at(0, 1), at(30, 2, { song: null, track: 'High Tide' })],
     [at(0, 1, { location: 'Oslo' }), at(0, 21, { level: 'paid' })],
   ],
   'log_data/b.json': [
-    [at(0, 1, { location: 'Leeds' }), at(0, 14, { userId: '2' })],
+    [at(0, 1, { location: 'Leeds' }), at(0, 14, { userId: '2', song: null, track: 'Ebb' })],
     [at(30, 3, { userId: '2' }), pageView({ ts: NOV_1 + 30 * DAY, userId: '3' })],
     [],
   ],
@@ -28,6 +28,9 @@ const VERSIONS = {
   'song_data/b.json': [[song({ song_id: 'S3', title: 'Ebb' })], [song({ artist_id: 'A3' })]],
 }
 
+/** They mend the events that have a `track`, and leave a user's only event out. */
+export const RULES = { events: { keys: { song: ['song', 'track'] }, exclude: [{ user_id: '3' }] } }
+
 /** Announced as too big to be fetched in one request, so it is streamed. */
 const STREAMED = { key: 'log_data/a.json', size: 2 ** 20 }
 
@@ -38,15 +41,21 @@ export const RAW_KEYS = Object.keys(VERSIONS)
 
 const answers = new Map<string, object>()
 
-/** The model's tables for a version of each of some files. */
-export async function modelAnswer(versions: Map<string, number>, erased: string | null) {
-  const state = [...RAW_KEYS.map((key) => versions.get(key)), erased].join()
+/** The model's tables for a version of each of some files, of which some are read with the rules. */
+export async function modelAnswer(
+  versions: Map<string, number>,
+  erased: string | null,
+  rules: { files: string[]; excludes: boolean },
+) {
+  const state = JSON.stringify([RAW_KEYS.map((key) => versions.get(key)), erased, rules])
   if (!answers.has(state)) {
     const files = [...versions].map(([key, version]) => [
       key,
-      VERSIONS[key][version].filter(({ userId }) => userId !== erased),
+      VERSIONS[key][version]
+        .filter(({ userId }) => userId !== erased)
+        .map((record) => (rules.files.includes(key) ? asRead(record, RULES.events) : record)),
     ])
-    answers.set(state, await expectedTables(new Map(files)))
+    answers.set(state, await expectedTables(new Map(files), [], rules.excludes ? RULES.events.exclude : []))
   }
   return answers.get(state)
 }

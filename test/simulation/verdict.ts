@@ -18,6 +18,7 @@ export async function committedReading({ lake, rawFiles, watchdog }: World, key:
       version: rawFiles.versionOf(source.version),
       readAt: source.readAt,
       isTooBig: source.isTooBig,
+      hasRules: source.readWith.includes('.'),
     }
   )
 }
@@ -25,6 +26,7 @@ export async function committedReading({ lake, rawFiles, watchdog }: World, key:
 /** A prune may or may not have got to an archived file, so the lake is believed about those that one was asked for. */
 export async function expectedOf(world: World, mayBeDropped: ReadonlySet<string>) {
   const versions = new Map<string, number>()
+  const rules = { files: [], excludes: Boolean((await currentCommit(world.lake)).settings.rules) }
   for (const [key, history] of world.rawFiles.history) {
     const isOpen = world.rawFiles.archived.has(key) && mayBeDropped.has(key)
     const version = isOpen ? (await committedReading(world, key))?.version : history.at(-1)
@@ -32,8 +34,13 @@ export async function expectedOf(world: World, mayBeDropped: ReadonlySet<string>
     const reading = await committedReading(world, key)
     if (reading?.isTooBig && reading.version === version) continue
     if (version !== undefined) versions.set(key, version)
+    // New rules may or may not have got to a file before it was archived, or was too big to read again.
+    const mayBeOlder =
+      world.rawFiles.archived.has(key) || world.faults.struck.has('uses up the time for its file')
+    if (key.startsWith('log_data/') && (mayBeOlder ? reading?.hasRules : rules.excludes))
+      rules.files.push(key)
   }
-  return modelAnswer(versions, (await wasErased(world)) ? ERASED_USER : null)
+  return modelAnswer(versions, (await wasErased(world)) ? ERASED_USER : null, rules)
 }
 
 export async function publishedTables({ lake }: World) {

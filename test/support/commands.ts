@@ -3,6 +3,7 @@ import { dirname, join } from 'node:path'
 import { BIN, start, workspace } from './cli.ts'
 import { inProcess } from './in-process.ts'
 import { jsonLines } from './records.ts'
+import { tempFolder } from './temp.ts'
 
 /** A raw folder and its lake after one run, with the commands on them. */
 export async function lakeOf(files, ...flags) {
@@ -30,4 +31,10 @@ export function followAdvice(message) {
   const [, command] = message.match(/with: (sparkify .*)$/s)
   const env = { NODE: process.execPath, BIN }
   return start('sh', ['-c', `sparkify() { "$NODE" "$BIN" "$@"; }; ${command}`], { env }).done
+}
+
+export function rulesFile(rules) {
+  const path = join(tempFolder(), 'rules.json')
+  writeFileSync(path, typeof rules === 'string' ? rules : JSON.stringify(rules))
+  return path
 }

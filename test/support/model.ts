@@ -48,15 +48,49 @@ const SQL_TYPES = {
 const VIEWS = `
   CREATE OR REPLACE VIEW catalog AS
     FROM song_data QUALIFY row_number() OVER (PARTITION BY song_id ORDER BY file DESC, line DESC) = 1;
-  CREATE OR REPLACE VIEW plays AS
-    FROM log_data WHERE page = 'NextSong'
-    QUALIFY row_number() OVER (PARTITION BY ts, userId, sessionId, itemInSession ORDER BY file DESC, line DESC) = 1;
-  CREATE OR REPLACE VIEW others AS
-    FROM log_data WHERE page IS DISTINCT FROM 'NextSong'
-    QUALIFY row_number() OVER (PARTITION BY ts, userId, sessionId, itemInSession ORDER BY file DESC, line DESC) = 1;
+  CREATE OR REPLACE TABLE copies AS
+    WITH placed AS (
+      SELECT *, page IS NOT DISTINCT FROM 'NextSong' AS is_play, row_number() OVER (ORDER BY file, line) AS place,
+        CASE WHEN itemInSession NOTNULL THEN '' WHEN is_play THEN song ELSE page END AS told
+      FROM log_data),
+    twins AS (
+      SELECT *, coalesce(told, arg_max(told, place) OVER (PARTITION BY ts, userId, sessionId, itemInSession, is_play)) AS twin
+      FROM placed)
+    SELECT *, dense_rank() OVER (ORDER BY ts, userId, sessionId, itemInSession, is_play, twin) AS event FROM twins;
+  CREATE OR REPLACE TABLE events AS
+    FROM (SELECT arg_max(COLUMNS(*), place) FROM copies GROUP BY event) WHERE ({excluded}) IS NOT TRUE;
+  CREATE OR REPLACE VIEW plays AS FROM events WHERE is_play;
+  CREATE OR REPLACE VIEW others AS FROM events WHERE NOT is_play;
   CREATE OR REPLACE VIEW seen AS
     SELECT *, row_number() OVER (ORDER BY ts, sessionId NULLS FIRST, itemInSession NULLS FIRST, file, line) AS nth
-    FROM log_data WHERE userId <> ''`
+    FROM copies WHERE userId <> '' AND event IN (SELECT event FROM events)`
+
+/** The raw keys behind the columns that the tests exclude by. */
+const EXCLUDABLE = {
+  user_id: "nullif(userId, '')",
+  level: 'level',
+  song_title: 'song',
+  page: 'page',
+  status: 'status',
+  location: 'location',
+}
+
+function excluded(entries) {
+  const matches = ([column, pattern]) =>
+    `${EXCLUDABLE[column]}::VARCHAR ILIKE '${pattern.replaceAll('*', '%')}'`
+  return ['false', ...entries.map((entry) => Object.entries(entry).map(matches).join(' AND '))].join(' OR ')
+}
+
+/** The clean record that some rules make of an event. It knows wrappers that are objects, and keys as they are spelt. */
+export function asRead(sent, { unwrap = [], keys = {}, playPages = ['NextSong'] } = {}) {
+  const record = unwrap.reduce((outer, key) => ({ ...outer, ...outer[key] }), sent)
+  const mapped = mapValues(
+    keys,
+    (names) => names.map((name) => record[name]).find((value) => value != null && value !== '') ?? null,
+  )
+  const { page, ...read } = { ...record, ...mapped }
+  return { ...read, page: playPages.includes(page) ? 'NextSong' : page }
+}
 
 const TABLES = {
   songplays: `
@@ -101,9 +135,9 @@ const database = await (await DuckDBInstance.create(':memory:', { threads: '1' }
 
 /**
  * Takes a map from each raw file's key to its records, and own fields as `{ folder, column, key, type }`, whose
- * keys are spelt as in the records.
+ * keys are spelt as in the records, and the entries of the rule `exclude`.
  */
-export async function expectedTables(files, fields = []) {
+export async function expectedTables(files, fields = [], exclude = []) {
   const selectOwn = {}
   for (const [folder, columns] of Object.entries(RAW_COLUMNS)) {
     const own = fields.filter((field) => field.folder === folder)
@@ -122,7 +156,7 @@ export async function expectedTables(files, fields = []) {
     )
     selectOwn[folder] = own.map(({ column }, i) => `${folder}${i} AS "${column}"`).join(', ')
   }
-  await database.run(VIEWS)
+  await database.run(VIEWS.replace('{excluded}', excluded(exclude)))
   const tables = {}
   for (const [name, sql] of Object.entries(TABLES)) {
     const query = sql.replace(/\{(\w+)\}/, (_, folder) => selectOwn[folder])

@@ -1,6 +1,7 @@
 import { join } from 'node:path'
 import { expect } from 'vitest'
 import { collect } from '../../shared/collections.ts'
+import { parseRules } from '../../shared/raw/rules.ts'
 import { inProcess } from '../../shared/run/perform.ts'
 import { runPipeline } from '../../shared/run/runner.ts'
 import { FAN_OUTS } from '../../shared/run/steps.ts'
@@ -32,6 +33,8 @@ export class Scenario {
   files = new Map()
   /** The own fields that the tables should have, as the model takes them. */
   fields = []
+  /** The entries of the rule `exclude` that they should follow. */
+  exclude = []
   now = Date.UTC(2026, 0)
 
   constructor({ limits = {}, warehouse = true, raw = new MemoryStore(), lake = null } = {}) {
@@ -113,7 +116,7 @@ export class Scenario {
   /** Checks the lake against the model and the warehouse against the lake, and returns the lake's tables. */
   async verify() {
     const tables = await this.tables()
-    expect(withoutIds(tables)).toEqual(await expectedTables(this.files, this.fields))
+    expect(withoutIds(tables)).toEqual(await expectedTables(this.files, this.fields, this.exclude))
     if (this.warehousePath)
       expect(await readWarehouse(this.warehousePath)).toEqual(expectedWarehouse(tables, this.fields))
     return tables
@@ -123,7 +126,7 @@ export class Scenario {
   async verifyAgainstFreshBuild() {
     const fresh = new Scenario({ warehouse: false })
     for (const [key, records] of this.files) await fresh.upload(key, records)
-    await fresh.run(requestFor(this.fields))
+    await fresh.run({ ...requestFor(this.fields), rules: parseRules({ events: { exclude: this.exclude } }) })
     const tables = await this.verify()
     expect(tables).toEqual(await fresh.tables())
     return tables

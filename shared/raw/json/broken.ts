@@ -1,6 +1,6 @@
 import { excerpt, quote } from '../../values/text.ts'
 import { decode } from './encoding.ts'
-import type { Limits } from './limits.ts'
+import { LIMITS, type Limits } from './limits.ts'
 import { type Scan, scanObject } from './parse.ts'
 import { LOOK_BEHIND, matchEnd, type Window } from './window.ts'
 
@@ -17,7 +17,11 @@ export interface Rejection {
 
 const TEXT_LENGTH = 2000
 const QUOTED_BYTES = 40
-const MAX_CHARACTER_BYTES = 4
+/** A character takes up to four. */
+export const SHOWN_BYTES = TEXT_LENGTH * 4
+
+const DOUBLED_BACKSLASHES =
+  "the record's backslashes are doubled, as Postgres's COPY writes them; export it with psql -At -c 'SELECT …'"
 
 export function rejection(line: number, reason: string, text: string): Rejection {
   return { line, reason, text: excerpt(text, TEXT_LENGTH) }
@@ -45,10 +49,7 @@ export class BrokenStretch {
   /** The rejection of all up to `endOffset`, for its own cause unless `reason` gives a better one. */
   reject(endOffset: number, reason?: string): Rejection {
     const end = this.#start + endOffset - this.#offset
-    const shown = this.#bytes.slice(
-      this.#start,
-      Math.min(end, this.#start + TEXT_LENGTH * MAX_CHARACTER_BYTES),
-    )
+    const shown = this.#bytes.slice(this.#start, Math.min(end, this.#start + SHOWN_BYTES))
     return rejection(this.line, reason ?? this.#reason ?? this.#cause(end), decode(shown).trimEnd())
   }
 
@@ -56,6 +57,7 @@ export class BrokenStretch {
     const bytes = this.#bytes
     const scan = this.#scan
     if (!scan) return `found ${this.#quoteFrom(this.#start, end)} where a JSON object should start with {`
+    if (hasDoubledBackslashes(bytes.slice(this.#start, end))) return DOUBLED_BACKSLASHES
     const key = scan.members.findLast(({ keyEnd }) => keyEnd <= end)
     const place = key ? `at or after ${this.#quoteFrom(key.keyStart + 1, key.keyEnd - 1)}` : 'at its start'
     // A fault beyond the record's own text only means that the scan ran on into the next one.
@@ -67,6 +69,10 @@ export class BrokenStretch {
   #quoteFrom(start: number, end: number): string {
     return quote(decode(this.#bytes.slice(start, Math.min(end, start + QUOTED_BYTES))).trimEnd())
   }
+}
+
+function hasDoubledBackslashes(bytes: string): boolean {
+  return bytes.includes('\\\\"') && !scanObject(bytes.replaceAll('\\\\', '\\'), 0, LIMITS).fault
 }
 
 const GAP = String.raw`[ \t\r\n]{0,256}`

@@ -13,9 +13,11 @@ export interface Format {
 
 type Signature = [pattern: RegExp, name: string, remedy: string]
 
-const EXPORT = 'export its rows as JSON Lines, one object a line'
+const EXPORT = 'export its rows as CSV, or as JSON Lines with one object a line'
 const EXTRACT = 'extract it, and supply the JSON files inside'
 const REMOVE = 'replace it with a file of JSON objects, or move it out of this folder'
+const NAME_COLUMNS =
+  'start it with a header that names the keys, with commas, semicolons or tabs between them'
 const FROM_HADOOP = 'unpack it with `hadoop fs -text`, or have it written with gzip or no compression'
 const FROM_PANDAS = 'write it with to_json(orient="records", lines=True)'
 
@@ -74,8 +76,8 @@ const GUESSES: Signature[] = [
     'JSON values other than objects',
     'write each record as an object with keys, not as a list or as quoted text',
   ],
-  [/^.*\t/, 'tab-separated text (TSV)', copyWithDuckDb('read_csv')],
-  [/^.*\S[,;|]\S/, 'CSV', copyWithDuckDb('read_csv')],
+  [/^.*\t/, 'tab-separated text (TSV)', NAME_COLUMNS],
+  [/^.*\S[,;|]\S/, 'CSV', NAME_COLUMNS],
 ]
 
 const OPENS_AS_JSON = /^(\xef\xbb\xbf)?[\s[]*\{\s*"/

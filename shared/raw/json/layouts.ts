@@ -1,5 +1,6 @@
 import type { Limits } from './limits.ts'
 import { isSimpleValue, JsonObject, type Member, type Scan } from './parse.ts'
+import { type Shape, ShapedObject } from './shapes.ts'
 import { isSame, MAX_LIST_BYTES, NO_VALUE, TokenReader, type TokenSource } from './tokens.ts'
 
 const MAX_LAYOUTS = 8
@@ -9,34 +10,24 @@ const MIN_MEMBER_BYTES = 5
 /** Once the list is full, few new layouts are learnt. If every record differs, learning only costs time. */
 const LEARN_ONE_IN = 16
 
-/** An object's keys, and for each the number of its leaf or, if its value is an object too, that one's shape. */
-interface Shape {
-  keys: string[]
-  members: (Shape | number)[]
-}
-
-/**
- * All of a record but its strings, numbers, literals and lists. It also stands for the record that it has just
- * matched, until the next is read. A value is then made only if it is asked for.
- */
+/** All of a record but its strings, numbers, literals and lists. */
 export class Layout {
-  readonly keys: string[]
+  /** The record that it has just matched. */
+  readonly object: ShapedObject
   readonly depth: number
   readonly lineBreaks: number
   /** Just past the record. */
   end = 0
-  readonly #members: Shape['members']
   /** What stands before each value and after the last, end to end. */
   readonly #frame: DataView
   /** The length of each of those pieces. */
   readonly #lengths: Int32Array
   readonly #tokens: TokenReader
 
-  constructor({ keys, members }: Shape, depth: number, pieces: readonly string[], tokens: TokenReader) {
-    this.keys = keys
+  constructor(shape: Shape, depth: number, pieces: readonly string[], tokens: TokenReader) {
+    this.object = new ShapedObject(shape, tokens)
     this.depth = depth
     this.lineBreaks = pieces.flatMap((piece) => piece.match(/\r\n?|\n/g) ?? []).length
-    this.#members = members
     this.#frame = new DataView(new Uint8Array(Buffer.from(pieces.join(''), 'latin1')).buffer)
     this.#lengths = Int32Array.from(pieces, (piece) => piece.length)
     this.#tokens = tokens
@@ -54,26 +45,7 @@ export class Layout {
     }
     return false
   }
-
-  /** Takes a place in `keys`, as the next two do. */
-  valueAt(index: number): unknown {
-    return assemble(this.#members[index] as Shape | number, this.#tokens)
-  }
-
-  /** The code in that list of texts that was noted for the very same bytes, or else 0. */
-  codeAt(index: number, list: number): number {
-    const member = this.#members[index]
-    return typeof member === 'number' ? this.#tokens.codeAt(member, list) : 0
-  }
-
-  noteCode(index: number, list: number, code: number): void {
-    const member = this.#members[index]
-    if (typeof member === 'number') this.#tokens.noteCode(member, list, code)
-  }
 }
-
-/** An object at the top of a file, as the slow path or the fast path gives it. */
-export type TopObject = JsonObject | Layout
 
 /**
  * The fast path. A program writes its records alike, so most differ from an earlier one only in their values.
@@ -127,15 +99,4 @@ function shapeOf({ keys, values }: JsonObject, leaves: Iterator<number>): Shape 
     value instanceof JsonObject ? shapeOf(value, leaves) : leaves.next().value,
   )
   return { keys, members }
-}
-
-function assemble(member: Shape | number, tokens: TokenReader): unknown {
-  return typeof member === 'number' ? tokens.valueAt(member) : assembleObject(member, tokens)
-}
-
-function assembleObject({ keys, members }: Shape, tokens: TokenReader): JsonObject {
-  return new JsonObject(
-    keys,
-    members.map((member) => assemble(member, tokens)),
-  )
 }

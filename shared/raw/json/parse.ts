@@ -12,6 +12,8 @@ export interface Member {
   valueEnd: number
   /** The value's own members, if it is an object. */
   members: Member[] | null
+  /** If it is an array. They have no keys. */
+  elements: Member[] | null
 }
 
 export interface Scan {
@@ -53,6 +55,9 @@ export function scanObject(text: string, start: number, limits: Limits): Scan {
   return { end: start + limits.recordBytes, fault: tooLarge, members, hasNonFinite, depth }
 }
 
+/** For a string, number or literal, to which nothing is added. */
+const NO_MEMBERS: Member[] = []
+
 /** A recursive descent. Each step moves `at` past what it read, or sets `fault` and returns false. */
 class Scanner {
   at: number
@@ -68,8 +73,8 @@ class Scanner {
     this.#maxDepth = limits.depth
   }
 
-  /** If the value is an object, its members are added to `members`. */
-  value(depth: number, members: Member[] | null): boolean {
+  /** The members of an object, or the elements of an array, are added to `members`. */
+  value(depth: number, members: Member[]): boolean {
     const char = this.#peek()
     if (char === '"') return this.#string()
     if (char === '{' || char === '[') return this.#container(char === '{' ? '}' : ']', depth, members)
@@ -79,35 +84,44 @@ class Scanner {
     return true
   }
 
-  #container(close: '}' | ']', depth: number, members: Member[] | null): boolean {
+  #container(close: '}' | ']', depth: number, members: Member[]): boolean {
     if (depth > this.#maxDepth)
       return this.#fail(`the record nests deeper than the limit of ${this.#maxDepth} levels`)
     this.depth = Math.max(this.depth, depth)
     this.at++
     if (this.#take(close)) return true
     do {
-      if (!(close === '}' ? this.#member(depth, members) : this.value(depth + 1, null))) return false
+      if (!(close === '}' ? this.#member(depth, members) : this.#element(depth, members))) return false
     } while (this.#take(','))
     return this.#take(close) || this.#fail(`expected a comma or ${close}`)
   }
 
-  #member(depth: number, members: Member[] | null): boolean {
+  #member(depth: number, members: Member[]): boolean {
     if (this.#peek() === '}') return this.#fail('a comma stands before the closing }')
     if (this.#peek() !== '"') return this.#fail('expected a key in double quotes')
     const keyStart = this.at
     if (!this.#string()) return false
-    const member: Member = {
-      keyStart,
-      keyEnd: this.at,
-      valueStart: this.at,
-      valueEnd: this.at,
-      members: null,
-    }
-    members?.push(member)
-    if (!this.#take(':')) return this.#fail('expected a colon')
-    if (this.#peek() === '{') member.members = []
+    const member = this.#start(keyStart, members)
+    return this.#take(':') ? this.#valueOf(member, depth) : this.#fail('expected a colon')
+  }
+
+  #element(depth: number, elements: Member[]): boolean {
+    return this.#valueOf(this.#start(this.at, elements), depth)
+  }
+
+  #start(keyStart: number, members: Member[]): Member {
+    const { at } = this
+    const member = { keyStart, keyEnd: at, valueStart: at, valueEnd: at, members: null, elements: null }
+    members.push(member)
+    return member
+  }
+
+  #valueOf(member: Member, depth: number): boolean {
+    const first = this.#peek()
+    if (first === '{') member.members = []
+    if (first === '[') member.elements = []
     member.valueStart = this.at
-    if (!this.value(depth + 1, member.members)) return false
+    if (!this.value(depth + 1, member.members ?? member.elements ?? NO_MEMBERS)) return false
     member.valueEnd = this.at
     return true
   }
@@ -148,10 +162,20 @@ class Scanner {
   }
 }
 
-/** An object's keys and values side by side, so that a key can stand twice. */
-export class JsonObject {
+/** What the reader maps to a row: an object at the top of a file, one that was unwrapped, or a row of CSV. */
+export interface TopObject {
   readonly keys: string[]
-  /** A nested object is a `JsonObject`. Anything else is as JSON.parse gives it. */
+  /** For each key, how deep in wrappers it stood. */
+  readonly layers?: readonly number[]
+  /** If it comes from CSV. */
+  readonly separator?: string
+  valueAt(index: number): unknown
+}
+
+/** An object's keys and values side by side, so that a key can stand twice. */
+export class JsonObject implements TopObject {
+  readonly keys: string[]
+  /** A nested object is a `JsonObject`, and a whole number that no double holds a bigint. Anything else is as JSON.parse gives it. */
   readonly values: unknown[]
 
   constructor(keys: string[], values: unknown[]) {
@@ -162,6 +186,18 @@ export class JsonObject {
   valueAt(index: number): unknown {
     return this.values[index]
   }
+}
+
+/** A copy that stays valid when the next record is read. */
+export function copyOf(object: TopObject): JsonObject {
+  const { keys, layers, separator } = object
+  return Object.assign(
+    new JsonObject(
+      keys,
+      keys.map((_, i) => object.valueAt(i)),
+    ),
+    { layers, separator },
+  )
 }
 
 const STRING_OR_NON_FINITE = /"[^"\\]*(?:\\.[^"\\]*)*"|NaN|Infinity/g
@@ -175,25 +211,40 @@ export function parseScanned(bytes: string, start: number, scan: Scan): JsonObje
     const json = decode(bytes.slice(from, to))
     return scan.hasNonFinite ? parseWithNonFinite(json) : JSON.parse(json)
   }
-  const withMembers = (parsed: unknown, members: Member[] | null): unknown => {
-    if (!members) return parsed
-    let keys = Object.keys(parsed as object)
-    let values = Object.values(parsed as object)
+  const exact = (parsed: unknown, { valueStart, valueEnd, members, elements }: Member): unknown => {
+    if (members) return withMembers(parsed as object, members)
+    if (elements) return elements.map((element, i) => exact((parsed as unknown[])[i], element))
+    return isRounded(parsed) ? withDigits(parsed, bytes.slice(valueStart, valueEnd)) : parsed
+  }
+  const withMembers = (parsed: object, members: Member[]): JsonObject => {
+    let keys = Object.keys(parsed)
+    let values = Object.values(parsed)
     // JSON.parse keeps only the last of a key that stands twice, and puts numbers before other keys.
     if (keys.length !== members.length || keys.some(isIndex)) {
       keys = members.map(({ keyStart, keyEnd }) => String(parse(keyStart, keyEnd)))
       values = members.map(({ valueStart, valueEnd }) => parse(valueStart, valueEnd))
     }
-    for (let i = 0; i < values.length; i++) values[i] = withMembers(values[i], members[i]?.members ?? null)
+    for (let i = 0; i < values.length; i++) values[i] = exact(values[i], members[i] as Member)
     return new JsonObject(keys, values)
   }
-  return withMembers(parse(start, scan.end), scan.members) as JsonObject
+  return withMembers(parse(start, scan.end) as object, scan.members)
 }
 
-/** `undefined` unless `bytes` are a simple value. */
+/** `undefined` unless `bytes` are a simple value. A list that would lose digits is left to the scan. */
 export function parseSimpleValue(bytes: string): unknown {
   if (!isSimpleValue(bytes)) return undefined
-  return bytes[0] === '"' ? JSON.parse(decode(bytes)) : parseWithNonFinite(decode(bytes))
+  if (bytes[0] === '"') return JSON.parse(decode(bytes))
+  const value = parseWithNonFinite(decode(bytes))
+  if (Array.isArray(value) && value.some(isRounded)) return undefined
+  return isRounded(value) ? withDigits(value, bytes) : value
+}
+
+function isRounded(value: unknown): value is number {
+  return typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER
+}
+
+function withDigits(rounded: number, literal: string): number | bigint {
+  return /^-?\d+$/.test(literal) ? BigInt(literal) : rounded
 }
 
 function isIndex(key: string): boolean {

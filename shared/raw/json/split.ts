@@ -1,8 +1,8 @@
 import { BrokenStretch, OBJECT_START, Recovery, type Rejection, rejection } from './broken.ts'
 import { type Format, guessFormat, isBinary, notJson, pandasTableReason } from './formats.ts'
-import { Layouts, type TopObject } from './layouts.ts'
+import { Layouts } from './layouts.ts'
 import type { Limits } from './limits.ts'
-import { parseScanned, type Scan, scanObject } from './parse.ts'
+import { parseScanned, type Scan, scanObject, type TopObject } from './parse.ts'
 import { matchEnd, Window } from './window.ts'
 
 /** An object in a file, with the line on which it starts and its place in `buffer`. */
@@ -16,9 +16,9 @@ export interface Found {
   object: TopObject
 }
 
-/** White space, and what joining files leaves: byte-order marks, Ctrl-Z, record and Unicode line separators. */
+/** White space, and what joining leaves: byte-order marks, Ctrl-Z, record and line separators, a literal `\n`. */
 // biome-ignore lint/suspicious/noControlCharactersInRegex: see above
-const BLANKS = /(?:[\s\x1a\x1e]|\xef\xbb\xbf|\xc2[\x85\xa0]|\xe2\x80[\x8b\xa8\xa9]){1,256}/y
+const BLANKS = /(?:[\s\x1a\x1e]|\\[rn]|\xef\xbb\xbf|\xc2[\x85\xa0]|\xe2\x80[\x8b\xa8\xa9]){1,256}/y
 const ARRAY_OF_OBJECTS = /\[(?=[\s[]{0,256}(?:[{\]]|\s{256}|$))/y
 const SCALAR_ELEMENT = /(?:null|true|false|NaN|-?\d[\d.]{0,30}|"[^"\\\r\n]{0,256}")(?=\s{0,256}[,\]])/y
 const BRACE_STARTS_LINE = /^[ \t[]{0,256}\{/m
@@ -97,7 +97,7 @@ export class Splitter {
     const match = layouts.read(window, at, limits)
     if (match) {
       window.passRecord(match.end, match.lineBreaks)
-      return { line, buffer, start: at, end: match.end, object: match }
+      return { line, buffer, start: at, end: match.end, object: match.object }
     }
 
     const scan = scanObject(window.bytes, at, limits)

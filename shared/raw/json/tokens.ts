@@ -16,6 +16,8 @@ const CODE = 12
 const BYTES = 16
 
 export const MAX_LIST_BYTES = 512
+/** In CSV, a whole number of this many digits is read as a number. Times rarely repeat, and shorter ones do. */
+export const TIME_DIGITS = 10
 export const NO_VALUE = -1
 /** Longer numbers are left to the scan. Broken records with no comma between them would read as one word. */
 const MAX_WORD_BYTES = 64
@@ -38,6 +40,9 @@ export interface TokenSource {
   buffer: Buffer
 }
 
+/** The value of a token, or `undefined` if the bytes are none. */
+type Parse = (buffer: Buffer, start: number, end: number) => unknown
+
 /**
  * Reads a record's simple values straight from bytes. They are its leaves, numbered in the order of the text. Logs
  * say the same few thousand things over and over, so it remembers what each token meant.
@@ -50,8 +55,10 @@ export class TokenReader {
   readonly #memory = new DataView(new ArrayBuffer(MEMORY_BYTES))
   #used = BYTES
   readonly #values: unknown[] = []
+  readonly #parse: Parse
 
-  constructor(maxLeaves: number) {
+  constructor(maxLeaves: number, parse: Parse = parseToken) {
+    this.#parse = parse
     this.#leaves = new Float64Array(maxLeaves)
   }
 
@@ -71,6 +78,32 @@ export class TokenReader {
     if (first === OPENING_BRACKET) return this.#readList(leaf, source, start, limit)
     const end = this.#readDecimal(leaf, source.view, start, limit)
     return end === NO_VALUE ? this.#readWord(leaf, source, start, limit) : end
+  }
+
+  /** Like `read`, for a cell of CSV in a line that ends at `limit`. */
+  readCell(leaf: number, source: TokenSource, start: number, limit: number, separator: number): number {
+    const { buffer } = source
+    let digits = 0
+    let at = start
+    for (; at < limit && isDigit(buffer[at] as number); at++)
+      digits = digits * 10 + ((buffer[at] as number) - ZERO)
+    if (
+      at - start >= TIME_DIGITS &&
+      at - start <= EXACT_DIGITS &&
+      buffer[start] !== ZERO &&
+      (at === limit || buffer[at] === separator)
+    ) {
+      this.#leaves[leaf] = digits
+      return at
+    }
+    let hash = digits | 0
+    for (let isQuoted = false; at < limit; at++) {
+      const byte = buffer[at] as number
+      if (byte === QUOTE) isQuoted = !isQuoted
+      else if (byte === separator && !isQuoted) break
+      hash = (Math.imul(hash, 31) + byte) | 0
+    }
+    return this.#recall(leaf, source, start, at, mix(hash, 0))
   }
 
   valueAt(leaf: number): unknown {
@@ -120,7 +153,7 @@ export class TokenReader {
     let at = start
     for (; at < limit; at++) {
       const byte = view.getUint8(at)
-      if (byte >= ZERO && byte <= ZERO + 9) digits = digits * 10 + (byte - ZERO)
+      if (isDigit(byte)) digits = digits * 10 + (byte - ZERO)
       else if (byte === POINT && point < 0) point = at
       else if (endsWord(byte)) break
       else return NO_VALUE
@@ -158,6 +191,7 @@ export class TokenReader {
     const slot = (hash + leaf) & (SLOTS - 1)
     const entry = this.#slots[slot] as number
     const isKnown =
+      entry !== 0 &&
       this.#memory.getInt32(entry + LENGTH, true) === end - start &&
       isSame(source.view, start, this.#memory, entry + BYTES, end - start)
     if (!isKnown && !this.#remember(slot, source, start, end)) return NO_VALUE
@@ -170,9 +204,7 @@ export class TokenReader {
     const memory = this.#memory
     const entry = this.#used
     if (entry + BYTES + end - start > MEMORY_BYTES) return false
-    const value = isPlainString(buffer, start, end)
-      ? buffer.toString('latin1', start + 1, end - 1)
-      : parseSimpleValue(buffer.toString('latin1', start, end))
+    const value = this.#parse(buffer, start, end)
     if (value === undefined) return false
     memory.setInt32(entry + LENGTH, end - start, true)
     memory.setInt32(entry + VALUE, this.#values.push(value) - 1, true)
@@ -182,6 +214,12 @@ export class TokenReader {
     this.#used = entry + BYTES + end - start
     return true
   }
+}
+
+function parseToken(buffer: Buffer, start: number, end: number): unknown {
+  return isPlainString(buffer, start, end)
+    ? buffer.toString('latin1', start + 1, end - 1)
+    : parseSimpleValue(buffer.toString('latin1', start, end))
 }
 
 /** Whether the bytes between its quotes are its text. */
@@ -194,7 +232,7 @@ function isPlainString(buffer: Buffer, start: number, end: number): boolean {
 }
 
 /**
- * Compares eight bytes at a time, as doubles. Valid JSON has no NUL, so `b` never reads as a zero of either
+ * Compares eight bytes at a time, as doubles. No token has a NUL, so `b` never reads as a zero of either
  * sign. The rare bytes that read as NaN differ from themselves, which only sends them down the slow path.
  */
 export function isSame(
@@ -213,6 +251,10 @@ export function isSame(
     if (a.getFloat64(startOfA + i, true) !== b.getFloat64(startOfB + i, true)) return false
   }
   return a.getFloat64(startOfA + last, true) === b.getFloat64(startOfB + last, true)
+}
+
+function isDigit(byte: number): boolean {
+  return byte >= ZERO && byte <= ZERO + 9
 }
 
 function endsWord(byte: number): boolean {

@@ -63,7 +63,7 @@ export class Window {
   }
 
   moveTo(target: number): void {
-    for (let end = this.#lineEnd(); end < target; end = this.#lineEnd()) {
+    for (let end = this.lineEnd(); end < target; end = this.lineEnd()) {
       if (end === this.#nextLf || end + 1 !== this.#nextLf) this.line++ // CRLF counts once
       this.at = end + 1
     }
@@ -79,7 +79,7 @@ export class Window {
   }
 
   /** The next line break, or the end of the view. */
-  #lineEnd(): number {
+  lineEnd(): number {
     if (this.#nextLf < this.at) this.#nextLf = this.#find(LF)
     if (this.#nextCr < this.at) this.#nextCr = this.#find(CR)
     return Math.min(this.#nextLf, this.#nextCr)

@@ -27,10 +27,13 @@ import {
   writeEventPart,
 } from '../../lake/parts.ts'
 import { KEPT_REJECTIONS_PER_FILE, writeRejections } from '../../lake/rejects.ts'
+import { exclusionsOf } from '../../lake/settings.ts'
 import type { Store } from '../../storage/store.ts'
 import { buildTable, sliceRowsOf } from '../../tables/build.ts'
-import { deduplicate, eventOrder, eventRanking, findConflicts } from '../../tables/duplicates.ts'
+import { deduplicate, eventOrder, eventRanking, findConflicts, mergeCopies } from '../../tables/duplicates.ts'
 import { TOO_MANY_AT_ONCE, withoutCrowds } from '../../tables/event-ids.ts'
+import type { Exclusions } from '../../tables/exclusion.ts'
+import { exclusionTest } from '../../tables/exclusion.ts'
 import { KEY_HASHES, keyHashes, keysPlayed, type MatchIndex } from '../../tables/matching.ts'
 import type { EventSchema, StagedEvents } from '../../tables/records.ts'
 import { DAY_TABLES, type DayTable } from '../../tables/registry.ts'
@@ -59,24 +62,26 @@ interface Tools {
   writer: FileWriter
   schemas: Schemas
   index: MatchIndex
+  exclude: Exclusions
 }
 
 /** Builds the tables of one batch of slices, with each slice's summaries. */
 export async function buildSlices(pipeline: Pipeline, run: Run, batch: number): Promise<BatchResult> {
   const { lake } = pipeline
-  const [{ schemas }, { catalog, changedKeys }, listed] = await allOf(
+  const [{ schemas, settings }, { catalog, changedKeys }, listed] = await allOf(
     holdLease(pipeline, run),
     BUILT_CATALOG.read(lake, run.id),
     SLICE_TASKS.batch(batch).read(lake, run.id),
   )
   const tasks = await tasksThatAreDue(lake, listed, changedKeys)
   const writer = dataWriter(pipeline, run)
+  const exclude = exclusionsOf(settings)
   const built: BuiltSlice[] = []
   let index: Promise<MatchIndex> | undefined
   for (const task of tasks) {
     index ??= loadMatchIndex(lake, catalog, () => keysPlayedIn(lake, schemas, tasks))
     const [staged, songs] = await allOf(readSlice(lake, schemas.staged.logs, task), index)
-    built.push(await buildSlice(pipeline, { writer, schemas, index: songs }, task, staged))
+    built.push(await buildSlice(pipeline, { writer, schemas, index: songs, exclude }, task, staged))
   }
   await BUILT_SLICES.batch(batch).write(lake, run.id, built)
   return {}
@@ -183,7 +188,7 @@ function eventsOf(schema: EventSchema, parts: readonly LivePart[]): StagedEvents
 }
 
 async function writeSliceFiles(
-  { writer, schemas, index }: Tools,
+  { writer, schemas, index, exclude }: Tools,
   { day, name, parts, previous, onlyTables }: SliceTask,
   events: StagedEvents,
 ): Promise<
@@ -194,11 +199,15 @@ async function writeSliceFiles(
   const compareOrder = eventOrder(events)
   const inOrder = rowsWhere(events).sort((a, b) => compareOrder(a, b) || ranking.compareOrigins(a, b))
   const { rows, crowded } = withoutCrowds(events, inOrder, ranking)
-  // Users come from every event, duplicates included: a losing copy may hold a name that the winner lacks.
-  const users = summarizeUsers(events, rows)
+  const { winners, newDuplicates, losses } = deduplicate([...rows], ranking)
+  const merged = mergeCopies(schemas.records.logs, events, losses)
+  const isExcluded = exclusionTest(exclude, schemas, merged)
+  const excluded = new Set(isExcluded ? winners.filter(isExcluded) : [])
+  const counted = excluded.size
+  for (const [lost, won] of losses) if (excluded.has(won)) excluded.add(lost)
+  const users = summarizeUsers(events, counted > 0 ? rows.filter((row) => !excluded.has(row)) : rows)
 
-  const { winners, newDuplicates, losses } = deduplicate(rows, ranking)
-  const slice = sliceRowsOf(day, events, winners, index)
+  const slice = sliceRowsOf(day, merged, winners, index, counted > 0 ? (row) => excluded.has(row) : null)
   const writeTable = async (table: DayTable): Promise<[DayTable, DataFile | null]> => {
     if (onlyTables && !onlyTables.includes(table)) return [table, previous?.[table] ?? null]
     const schema = schemas.tables[table]
@@ -229,6 +238,7 @@ async function writeSliceFiles(
       counts: {
         events: inOrder.length,
         rejected: crowded.length,
+        excluded: counted,
         exact: matches.get('exact') ?? 0,
         titleArtist: matches.get('title_artist') ?? 0,
       },

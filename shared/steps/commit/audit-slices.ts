@@ -49,14 +49,14 @@ async function auditSlice(lake: Store, { slice, duplicates }: BuiltSlice): Promi
   const stored = Object.fromEntries(
     await mapInParallel(DAY_TABLES, async (table) => [table, await readTable(lake, slice, table)]),
   ) as Stored
-  const { events, rejected = 0 } = slice.counts
+  const { events, rejected = 0, excluded = 0 } = slice.counts
   const rowsOf = (of: keyof SliceRows): number[] =>
     DAY_TABLES.flatMap((name) => {
       const table = describeTable(name)
       return table.kind === 'event' && table.of === of ? countRows(stored[name]) : []
     })
   for (const rows of rowsOf('plays').flatMap((plays) => rowsOf('others').map((others) => plays + others))) {
-    const accounted = rows + duplicates + rejected
+    const accounted = rows + duplicates + rejected + excluded
     check(accounted === events, `${slice.name} accounts for ${accounted} of its ${events} events`)
   }
   for (const { table, column, target } of REFERENCES) {

@@ -20,6 +20,9 @@ export async function uncheckedPlaces(lake: Store, { settings }: Head): Promise<
     ...(settings?.fields ?? []).map(
       ({ column }) => `The own field ${column}, in rows of no user or of another`,
     ),
+    ...(settings?.rules || settings?.formerUserIds
+      ? ['The rules, and the keys in which earlier rules found the user']
+      : []),
     'The paths of raw files, and the keys that findings name',
     'Events whose userId is missing or renamed',
     "Tables in the warehouse that are not the pipeline's",

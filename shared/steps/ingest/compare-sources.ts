@@ -3,14 +3,13 @@ import { PipelineError } from '../../errors.ts'
 import { type Commit, type Source, sourcesOf } from '../../lake/commit.ts'
 import { readErasedUsers } from '../../lake/erased-users.ts'
 import type { Entry } from '../../lake/paged-map.ts'
-import { isCurrent } from '../../lake/readings.ts'
+import { haveSameRules, isCurrent, readingBasisOf } from '../../lake/readings.ts'
 import type { LakeSettings } from '../../lake/settings.ts'
 import { compareBytes } from '../../order.ts'
 import { kindOf, prefixesOf } from '../../raw/folders.ts'
 import { surveyRawRoot } from '../../raw/survey.ts'
 import type { ObjectInfo } from '../../storage/store.ts'
 import { RAW_KINDS, type RawKind } from '../../tables/records.ts'
-import { schemasOf } from '../../tables/schemas.ts'
 import type { Pipeline } from '../pipeline.ts'
 import { goneAmong } from '../plan/base-commit.ts'
 import type { Actions } from '../run.ts'
@@ -25,6 +24,8 @@ export interface ComparedFile {
   size: number
   /** Whether the commit has its rows. */
   isLoaded: boolean
+  /** Whether those were read with other rules than these. */
+  hasOtherRules: boolean
   verdict: Verdict
 }
 
@@ -32,16 +33,16 @@ export interface ComparedFile {
 export async function* compareWithSources(
   pipeline: Pipeline,
   commit: Commit,
-  { fields }: LakeSettings,
+  settings: LakeSettings,
   { rebuild }: Actions = {},
 ): AsyncGenerator<ComparedFile> {
   const { raw, lake, folders } = pipeline
-  const [{ lastUndo }, sources, listings] = await allOf(
+  const [erased, sources, listings] = await allOf(
     readErasedUsers(lake),
     begun(sourcesOf(lake, commit).entries()),
     mapInParallel(prefixesOf(folders), (prefix) => begun(raw.list(prefix))),
   )
-  const rules = { readWith: schemasOf(fields).readWith, lastUndo }
+  const rules = readingBasisOf(settings, erased)
   for await (const [key, object, source] of joinWithSources(listings, sources)) {
     const kind = object ? kindOf(folders, key) : (source?.kind ?? null)
     // Where no deadline cuts a reading short, a file that was too big for a Lambda can be loaded after all.
@@ -53,7 +54,8 @@ export async function* compareWithSources(
       isCurrent(source, rules) &&
       !isWorthRetrying
     const verdict = !object ? 'missing' : !kind ? 'skipped' : isSame && !rebuild ? 'unchanged' : 'changed'
-    yield { key, kind, size: object?.size ?? 0, isLoaded: source !== null, verdict }
+    const hasOtherRules = source !== null && !haveSameRules(source.readWith, rules.readWith[source.kind])
+    yield { key, kind, size: object?.size ?? 0, isLoaded: source !== null, hasOtherRules, verdict }
   }
 }
 

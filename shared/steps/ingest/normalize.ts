@@ -8,9 +8,9 @@ import { readHead } from '../../lake/head.ts'
 import { postReceipt, type Reading } from '../../lake/inbox.ts'
 import { redact, writeRejections } from '../../lake/rejects.ts'
 import type { LakeSettings } from '../../lake/settings.ts'
+import { schemasFor } from '../../lake/settings.ts'
 import { kindOf } from '../../raw/folders.ts'
 import type { RawKind } from '../../tables/records.ts'
-import { schemasOf } from '../../tables/schemas.ts'
 import type { Pipeline } from '../pipeline.ts'
 import { type RawFile, RawReadError, requestRawFile } from './raw-file.ts'
 import { Stager, type Tally } from './stager.ts'
@@ -109,8 +109,11 @@ async function stageTogether(
   )
   const id = stampId(pipeline.newId(), erased)
   const writer = new FileWriter(lake, `staged/${id}`)
-  const schemas = schemasOf(settings?.fields ?? [])
-  const stager = new Stager(writer, pipeline, schemas, erased)
+  const schemas = schemasFor(settings)
+  const stager = new Stager(writer, pipeline, schemas, erased, {
+    rules: settings?.rules ?? {},
+    formerUserIds: settings?.formerUserIds,
+  })
   const attempt: Attempt = { readings: [], unread: [], gone: [] }
 
   for await (const { file, open } of requested) {

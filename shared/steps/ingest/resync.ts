@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util'
 import { allOf } from '../../concurrency.ts'
 import { PipelineError } from '../../errors.ts'
 import type { Commit } from '../../lake/commit.ts'
@@ -32,9 +33,12 @@ export async function resync(pipeline: Pipeline, run: Run): Promise<Resynced> {
   const found = new Set<RawKind>()
   const toRead = new BatchWriter(lake, run.id, FILES_TO_READ)
   const gone: string[] = []
+  let outOfReach = 0
   const comparison = compareWithSources(pipeline, commit, head.settings, request)
-  for await (const { key, kind, size, verdict } of comparison) {
+  for await (const { key, kind, size, hasOtherRules, verdict } of comparison) {
     counts[verdict]++
+    if (verdict === 'missing' && hasOtherRules && !request.prune && !request.forget?.includes(key))
+      outOfReach++
     if (kind && verdict !== 'missing') found.add(kind)
     if (verdict === 'changed') {
       await toRead.add({ key, size }, Math.max(1 / limits.batchFiles, size / limits.batchBytes))
@@ -44,6 +48,11 @@ export async function resync(pipeline: Pipeline, run: Run): Promise<Resynced> {
   }
   await postMissing(pipeline, gone)
   const warnings = [(await explainLack(pipeline, commit, found)) ?? [], unknown ?? []].flat()
+  if (outOfReach > 0 && !isDeepStrictEqual(commit.settings.rules, head.settings.rules)) {
+    warnings.push(
+      `The new rules do not reach ${outOfReach} of the raw files, which are gone. Their rows stay as they were read.`,
+    )
+  }
   return { ...counts, batches: await toRead.finish(), warnings }
 }
 

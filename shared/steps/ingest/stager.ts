@@ -11,9 +11,11 @@ import type { EventPart, StagedPart } from '../../lake/parts.ts'
 import { keepSources, writeEventPart, writeSongPart } from '../../lake/parts.ts'
 import { KEPT_REJECTIONS_PER_FILE } from '../../lake/rejects.ts'
 import type { Rejection } from '../../raw/json/broken.ts'
+import type { TopObject } from '../../raw/json/parse.ts'
+import { otherUsersBy } from '../../raw/other-users.ts'
 import type { FileProfile } from '../../raw/profile.ts'
 import { RecordReader, type Sink } from '../../raw/read.ts'
-import { cellsIn, cleanerFor } from '../../raw/records.ts'
+import { cellsIn, cleanerFor, type ReadingSettings, type RecordCleaner } from '../../raw/records.ts'
 import type { EventSchema, Origins, RawKind, SongSchema, StagedEvents } from '../../tables/records.ts'
 import type { Schemas } from '../../tables/schemas.ts'
 import type { Pipeline } from '../pipeline.ts'
@@ -31,13 +33,14 @@ export interface Tally {
   isCutShort: boolean
 }
 
-type ErasedTest = (draft: ColumnsBuilder) => boolean
+type ErasedTest = (draft: ColumnsBuilder, object: TopObject) => boolean
 
 /** Gathers the records of some raw files, and writes them out as staged Parquet before they grow too many. */
 export class Stager {
   readonly #writer: FileWriter
   readonly #pipeline: Pipeline
   readonly #schemas: Schemas
+  readonly #cleaners: Record<RawKind, RecordCleaner>
   readonly #isErased: ErasedTest | null
   readonly #held: { logs: ColumnsBuilder<EventSchema>; songs: ColumnsBuilder<SongSchema> }
   readonly #cells: { logs: Record<keyof EventSchema, number>; songs: Record<keyof SongSchema, number> }
@@ -46,14 +49,24 @@ export class Stager {
   readonly #wholeSources = new Set<string>()
   #heldBytes = 0
 
-  constructor(writer: FileWriter, pipeline: Pipeline, schemas: Schemas, erased: ErasedUsers) {
+  constructor(
+    writer: FileWriter,
+    pipeline: Pipeline,
+    schemas: Schemas,
+    erased: ErasedUsers,
+    reading?: ReadingSettings,
+  ) {
+    this.#cleaners = {
+      logs: cleanerFor(schemas, 'logs', reading),
+      songs: cleanerFor(schemas, 'songs', reading),
+    }
     this.#writer = writer
     this.#pipeline = pipeline
     this.#schemas = schemas
     const { logs, songs } = schemas.staged
     this.#held = { logs: new ColumnsBuilder(logs), songs: new ColumnsBuilder(songs) }
     this.#cells = { logs: cellsIn(logs), songs: cellsIn(songs) }
-    this.#isErased = erased.hashes.length > 0 ? hasErasedUser(erased, this.#cells.logs.user_id) : null
+    this.#isErased = erased.hashes.length > 0 ? hasErasedUser(erased, this.#cleaners.logs, reading) : null
   }
 
   async stage(source: string, kind: RawKind, chunks: AsyncIterable<Uint8Array>): Promise<Tally> {
@@ -64,7 +77,7 @@ export class Stager {
       this.#cells[kind],
       kind === 'logs' ? this.#isErased : null,
     )
-    const reader = new RecordReader(cleanerFor(this.#schemas, kind), limits.reader, sink)
+    const reader = new RecordReader(this.#cleaners[kind], limits.reader, sink)
     const rejections: Rejection[] = []
     let [rejected, bytes, isCutShort] = [0, 0, false]
     for await (const portion of reader.read(chunks)) {
@@ -129,9 +142,13 @@ function dayNumber(instant: number): number {
   return Math.floor(instant / DAY_MS)
 }
 
-function hasErasedUser(erased: ErasedUsers, cell: number): ErasedTest {
+function hasErasedUser(erased: ErasedUsers, cleaner: RecordCleaner, reading?: ReadingSettings): ErasedTest {
   const isErased = erasedTest(erased)
-  return (draft) => draft.has(cell) && isErased(draft.get(cell) as string)
+  const cell = cleaner.eventCells?.user_id as number
+  const otherUsers = reading && otherUsersBy(reading)
+  return (draft, object) =>
+    (draft.has(cell) && isErased(draft.get(cell) as string)) ||
+    (otherUsers?.(object, cleaner.unwrapper.places).some((user) => isErased(user)) ?? false)
 }
 
 /** Keeps the records of one raw file, each with its origin, unless their user is erased. */
@@ -156,10 +173,10 @@ class StagingSink implements Sink {
     this.#isErased = isErased
   }
 
-  accept(line: number): void {
+  accept(line: number, object: TopObject): void {
     const { draft } = this
     const position = this.accepted++
-    if (this.#isErased?.(draft)) {
+    if (this.#isErased?.(draft, object)) {
       this.erased++
       return
     }

@@ -3,7 +3,7 @@ import { mapInParallel } from '../../concurrency.ts'
 import type { Source } from '../../lake/commit.ts'
 import type { Reading, Receipt } from '../../lake/inbox.ts'
 import type { PagedMap } from '../../lake/paged-map.ts'
-import { type AnyReading, isCurrent, type ReadingRules } from '../../lake/readings.ts'
+import { type AnyReading, isCurrent, type ReadingBasis } from '../../lake/readings.ts'
 import { compareBytes } from '../../order.ts'
 import type { Store } from '../../storage/store.ts'
 
@@ -25,7 +25,7 @@ interface Choice {
   forget: readonly string[]
   /** Whether a file that is still there counts as gone, as one outside the prefixes does in a forced prune. */
   isGivenUp: (key: string) => boolean
-  rules: ReadingRules
+  rules: ReadingBasis
 }
 
 /**
@@ -71,7 +71,7 @@ export async function describeTooBig(
   sources: PagedMap<Source>,
   receipts: readonly Receipt[],
   changes: readonly SourceChange[],
-  rules: ReadingRules,
+  rules: ReadingBasis,
 ): Promise<string | undefined> {
   const tooBig = new Set(
     receipts.flatMap(({ readings }) => readings.flatMap((each) => (each.isTooBig ? each.key : []))),
@@ -93,7 +93,7 @@ export async function describeTooBig(
 function replacement(
   loaded: Source | undefined,
   pending: readonly PendingReading[],
-  rules: ReadingRules,
+  rules: ReadingBasis,
 ): PendingReading | undefined {
   // Having its rows counts for more than having today's rules, so a failure never replaces a good reading.
   const worth = (reading: AnyReading): number =>

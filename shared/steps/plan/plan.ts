@@ -7,11 +7,12 @@ import { FORMAT, VERSION } from '../../lake/format.ts'
 import { cleanedBefore, wantedReadings, warehousesOf } from '../../lake/head.ts'
 import { listWaiting, readInbox } from '../../lake/inbox.ts'
 import { confirmLease, updateAsHolder } from '../../lake/lease.ts'
-import { isCurrent } from '../../lake/readings.ts'
+import { isCurrent, readingBasisOf } from '../../lake/readings.ts'
 import { mend } from '../../lake/salvage.ts'
 import { kindOf } from '../../raw/folders.ts'
 import { joinUnknownKeys } from '../../raw/profile.ts'
 import { staleTables } from '../../tables/schemas.ts'
+import { sampleOfNames } from '../batches.ts'
 import { isCleanUpDue } from '../clean-up.ts'
 import { NO_RAW, type Pipeline } from '../pipeline.ts'
 import { type Actions, dataWriter, type HeldHead, holdLease, type Run } from '../run.ts'
@@ -20,6 +21,7 @@ import { applyErasure, erasureScope, isStagedBefore } from './apply-erasure.ts'
 import { baseCommit } from './base-commit.ts'
 import { chooseReadings, describeTooBig, type SourceChange } from './choose-readings.ts'
 import { recordSources } from './record-sources.ts'
+import { describeNewlyRead, findSlips } from './rereadings.ts'
 import { acceptedParts, changedDays, sizeOf, songChanges } from './staged-changes.ts'
 
 const NOTHING_TO_BUILD = { needsCommit: false, isSmall: false, changesShards: false, shards: 0, newSongs: 0 }
@@ -47,14 +49,17 @@ export async function plan(pipeline: Pipeline, run: Run): Promise<Planned> {
   const receipts = inbox.receipts.filter(
     (receipt) => !isStagedBefore(receipt, head.erasure?.oldestUsableList ?? 0),
   )
-  const rules = { readWith: schemas.readWith, lastUndo: erased.lastUndo }
+  const rules = readingBasisOf(settings, erased)
   const isGivenUp = (key: string): boolean =>
     Boolean(request.prune && request.force) && kindOf(folders, key) === null
   const choice = { prune: request.prune ?? false, forget: request.forget ?? [], isGivenUp, rules }
-  const changes = await chooseReadings(raw === NO_RAW ? null : raw, sources, receipts, choice)
+  const chosen = await chooseReadings(raw === NO_RAW ? null : raw, sources, receipts, choice)
+  const slips = request.force ? new Set<string>() : await findSlips(lake, base, chosen)
+  const changes = chosen.filter(({ key }) => !slips.has(key))
   const hasMissedFiles =
     inbox.receipts.length < inbox.keys.length ||
     erased.lastUndo > (base.erasedUsers?.lastUndo ?? 0) ||
+    rules.oldestList > (base.erasedUsers?.revision ?? 0) ||
     (raw === NO_RAW && receipts.length > 0)
   const isOutdated = changes.some(({ after }) => after && !isCurrent(after, rules))
   await noteResync(
@@ -71,7 +76,11 @@ export async function plan(pipeline: Pipeline, run: Run): Promise<Planned> {
     ...describe(changes),
     erases: erases !== null,
     cleansUp: startsErasure || isCleanUpDue(head, clock.now()),
-    warning: await describeTooBig(sources, receipts, changes, rules),
+    slips: sampleOfNames(slips),
+    warnings: [
+      (await describeTooBig(sources, receipts, changes, rules)) ?? [],
+      describeNewlyRead(base, changes) ?? [],
+    ].flat(),
   }
   const hasNewList = erased.revision !== (base.erasedUsers?.revision ?? 0)
   if (changes.length === 0 && !startsErasure && !hasNewList && !asksForCommit(request, head, base)) {
@@ -141,7 +150,7 @@ function asksForCommit({ rebuild, days }: Actions, { settings, schemas }: HeldHe
 
 function describe(
   changes: readonly SourceChange[],
-): Omit<Planned, keyof typeof NOTHING_TO_BUILD | 'erases' | 'cleansUp' | 'warning'> {
+): Omit<Planned, keyof typeof NOTHING_TO_BUILD | 'erases' | 'cleansUp' | 'slips' | 'warnings'> {
   const readings = changes.flatMap(({ after }) => after ?? [])
   return {
     files: readings.length,

@@ -1,4 +1,4 @@
-import { UsageError } from '../shared/errors.ts'
+import { UsageError } from './errors.ts'
 
 /** Windows tools often write UTF-16. Without a byte-order mark, the zero beside the first letter shows it. */
 export function decodeText(bytes: Buffer, name: string): string {
