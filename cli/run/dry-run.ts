@@ -1,7 +1,6 @@
 import { readHead } from '../../shared/lake/head.ts'
 import type { LakeSettings } from '../../shared/lake/settings.ts'
-import type { Trial } from '../../shared/raw/trial.ts'
-import { tryRules } from '../../shared/raw/trial.ts'
+import { type Trial, tryRules } from '../../shared/raw/trial.ts'
 import { compareWithSources, guardRemovals } from '../../shared/steps/ingest/compare-sources.ts'
 import { startingPoint } from '../../shared/steps/lease.ts'
 import type { Pipeline } from '../../shared/steps/pipeline.ts'

@@ -7,8 +7,7 @@ import { type KeptCommit, readCommit } from './commits.ts'
 import { isImmutableKey, jsonBytes, parseIfJson } from './files.ts'
 import { checkFormat, FORMAT, VERSION, type Versioned } from './format.ts'
 import type { IcebergState } from './iceberg-state.ts'
-import type { LakeSettings } from './settings.ts'
-import { schemasFor } from './settings.ts'
+import { type LakeSettings, schemasFor } from './settings.ts'
 
 export const HEAD_KEY = 'head.json'
 const MAX_ATTEMPTS = 10

@@ -1,8 +1,7 @@
 import type { Schemas } from '../tables/schemas.ts'
 import type { Source } from './commit.ts'
 import type { ErasedUsers } from './erased-users.ts'
-import type { LakeSettings } from './settings.ts'
-import { abandonedUserIds, schemasFor } from './settings.ts'
+import { abandonedUserIds, type LakeSettings, schemasFor } from './settings.ts'
 
 /** What a raw file would be read with now. */
 export interface ReadingBasis {

@@ -1,14 +1,11 @@
 import { isDeepStrictEqual } from 'node:util'
 import { digest } from '../digest.ts'
-import type { Rules, UserIdSource } from '../raw/rules.ts'
-import { readingRules, userIdSourceOf } from '../raw/rules.ts'
-import type { Exclusions } from '../tables/exclusion.ts'
-import { checkExclusions } from '../tables/exclusion.ts'
+import { type Rules, readingRules, type UserIdSource, userIdSourceOf } from '../raw/rules.ts'
+import { checkExclusions, type Exclusions } from '../tables/exclusion.ts'
 import { changeFields, type FieldChanges, NO_OWN_FIELDS, type OwnFields } from '../tables/own-fields.ts'
 import type { RawKind } from '../tables/records.ts'
 import { forTables, rawKindOf, TABLE_NAMES } from '../tables/registry.ts'
-import type { Schemas, StoredTable } from '../tables/schemas.ts'
-import { schemasOf } from '../tables/schemas.ts'
+import { type Schemas, type StoredTable, schemasOf } from '../tables/schemas.ts'
 import { foldKey } from '../values/text.ts'
 
 export const SONGS_LAYOUTS = ['artist', 'year'] as const

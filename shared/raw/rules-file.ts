@@ -1,8 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { decodeText } from '../decode-text.ts'
 import { messageOf, UsageError } from '../errors.ts'
-import type { Rules } from './rules.ts'
-import { parseRules } from './rules.ts'
+import { parseRules, type Rules } from './rules.ts'
 
 /** Throws a `UsageError` that names the file, and the place in it. */
 export function readRulesFile(path: string): Rules {

@@ -22,25 +22,29 @@ export interface Sample {
   broken: number
 }
 
-/** Of the files of the cleaner's kind. One that is gone gives an empty sample. */
-export function takeSamples(
+/** Of the files of the cleaner's kind. One that is gone or unreadable gives none, since a sample is only advice. */
+export async function takeSamples(
   raw: Store,
   files: readonly SampledFile[],
   { kind, fields }: RecordCleaner,
 ): Promise<Sample[]> {
-  const ofKind = files.filter((file) => file.kind === kind)
-  return mapInParallel(ofKind, async ({ key }) => {
-    const sample: Sample = { objects: [], broken: 0 }
-    const file = await raw.open(key)
-    if (!file) return sample
-    const limits = { ...LIMITS, fileBytes: 4 * MAX_BYTES }
-    for await (const [pieces] of piecesOf(file.chunks, limits, (name) => fields.knows(name))) {
-      for (let piece = pieces.next(); piece; piece = pieces.next()) {
-        if ('reason' in piece) sample.broken++
-        else sample.objects.push(copyOf(piece.object))
-        if (pieces.offset >= MAX_BYTES || sample.objects.length + sample.broken === MAX_PIECES) return sample
-      }
+  const samples = await mapInParallel(
+    files.filter((file) => file.kind === kind),
+    ({ key }) => takeSample(raw, key, (name) => fields.knows(name)).catch(() => null),
+  )
+  return samples.filter((sample) => sample !== null)
+}
+
+async function takeSample(raw: Store, key: string, knows: (key: string) => boolean): Promise<Sample | null> {
+  const file = await raw.open(key)
+  if (!file) return null
+  const sample: Sample = { objects: [], broken: 0 }
+  for await (const [pieces] of piecesOf(file.chunks, { ...LIMITS, fileBytes: 4 * MAX_BYTES }, knows)) {
+    for (let piece = pieces.next(); piece; piece = pieces.next()) {
+      if ('reason' in piece) sample.broken++
+      else sample.objects.push(copyOf(piece.object))
+      if (pieces.offset >= MAX_BYTES || sample.objects.length + sample.broken === MAX_PIECES) return sample
     }
-    return sample
-  })
+  }
+  return sample
 }

@@ -6,7 +6,6 @@ import type { Schemas } from '../tables/schemas.ts'
 import { Unusable } from '../values/convert.ts'
 import { PLAY_KEYS } from './event-profile.ts'
 import { guessKeys, guessPlayPage, guessWrapper, type Tried } from './guess.ts'
-import { otherUsersBy } from './other-users.ts'
 import { cleanerFor, RecordCleaner } from './records.ts'
 import { DEFAULT_PLAY_PAGES, ourKeys, parseRules, type ReadingRules, type Rules, SECTIONS } from './rules.ts'
 import { type Sample, type SampledFile, takeSamples } from './sample.ts'
@@ -22,20 +21,18 @@ export interface Trial {
   emptyColumns: string[]
 }
 
-/** The records of erased users count as neither accepted nor rejected. */
 export async function tryRules(
   raw: Store,
   files: readonly SampledFile[],
   schemas: Schemas,
   rules: Rules,
-  isErased?: (user: string) => boolean,
 ): Promise<Trial> {
   const trial = { accepted: 0, rejected: 0, plays: 0 }
   const empty = new Set<string>()
   for (const kind of RAW_KINDS) {
     const cleaner = cleanerFor(schemas, kind, { rules })
     for (const sample of await takeSamples(raw, files, cleaner)) {
-      const records = tryOn(sample, cleaner, isErased)
+      const records = tryOn(sample, cleaner)
       const plays = records.filter(({ row }) => row?.is_play)
       const accepted = records.filter(({ row }) => row).length
       trial.accepted += accepted
@@ -117,9 +114,8 @@ function gainsOf(before: Attempt, after: Attempt): number[] {
   )
 }
 
-function tryOn({ objects }: Sample, cleaner: RecordCleaner, isErased?: (user: string) => boolean): Tried[] {
-  const { fields, unwrapper, schema, kind, rules } = cleaner
-  const otherUsers = isErased && kind === 'logs' ? otherUsersBy({ rules: { events: rules } }) : null
+function tryOn({ objects }: Sample, cleaner: RecordCleaner): Tried[] {
+  const { fields, unwrapper, schema } = cleaner
   const draft = new ColumnsBuilder(schema)
   const names = Object.keys(schema)
   const tried: Tried[] = []
@@ -131,8 +127,7 @@ function tryOn({ objects }: Sample, cleaner: RecordCleaner, isErased?: (user: st
       }
       const row: Record<string, Cell> = {}
       for (const [cell, name] of names.entries()) row[name] = draft.get(cell)
-      const users = [row.user_id, ...(otherUsers?.(top, unwrapper.places) ?? [])]
-      if (!users.some((user) => typeof user === 'string' && isErased?.(user))) tried.push({ object, row })
+      tried.push({ object, row })
     })
   }
   return tried

@@ -1,6 +1,5 @@
 import { groupBy } from '../collections.ts'
-import type { AnyColumns, Vector } from '../columns/columns.ts'
-import { isTexts, rowTest } from '../columns/columns.ts'
+import { type AnyColumns, isTexts, rowTest, type Vector } from '../columns/columns.ts'
 import type { ColumnType } from '../columns/schema.ts'
 import { UsageError } from '../errors.ts'
 import { quote } from '../values/text.ts'

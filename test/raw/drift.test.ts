@@ -105,7 +105,15 @@ test.each([
   expect(await proposeRules(...beside(changed(change)), {})).toBeNull()
 })
 
-test('a trial names empty columns, and leaves erased users out', async () => {
-  const trial = await tryRules(...beside(changed(({ song, ...rest }) => rest)), {}, (user) => user === '0')
-  expect(trial).toEqual({ accepted: 96, rejected: 0, plays: 96, emptyColumns: ['song_title'] })
+test('a trial names empty columns', async () => {
+  const trial = await tryRules(...beside(changed(({ song, ...rest }) => rest)), {})
+  expect(trial).toEqual({ accepted: 120, rejected: 0, plays: 120, emptyColumns: ['song_title'] })
+})
+
+test('a file that storage will not give up does not stop a proposal', async () => {
+  const [raw, files, schemas] = beside(changed(({ song: track, ...rest }) => ({ ...rest, track })))
+  const open = (key) => (key === 'cold' ? Promise.reject(new Error('in Glacier')) : raw.open(key))
+  expect(await proposeRules({ open }, [{ key: 'cold', kind: 'logs' }, ...files], schemas, {})).toEqual({
+    events: { keys: { song: ['song', 'track'] } },
+  })
 })

@@ -83,7 +83,8 @@ function excluded(entries) {
 
 /** The clean record that some rules make of an event. It knows wrappers that are objects, and keys as they are spelt. */
 export function asRead(sent, { unwrap = [], keys = {}, playPages = ['NextSong'] } = {}) {
-  const record = unwrap.reduce((outer, key) => ({ ...outer, ...outer[key] }), sent)
+  const record = { ...sent }
+  for (const key of unwrap) Object.assign(record, record[key])
   const mapped = mapValues(
     keys,
     (names) => names.map((name) => record[name]).find((value) => value != null && value !== '') ?? null,
