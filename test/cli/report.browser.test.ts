@@ -249,6 +249,7 @@ async function openLargeReport(daily) {
     committedAt: NOV_1,
     sequence: 300,
     fileTotals: { files: 300, read: plays, rejected: 0 },
+    sliceTotals: {},
   }
   const page = await browser.newPage()
   await page.setContent(renderPage({ commit, range: {}, figures, rejections: [] }))
