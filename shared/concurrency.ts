@@ -1,6 +1,6 @@
 import pMap from 'p-map'
 
-/** Enough requests at once to hide S3's latency, and few enough for the SDK's pool of 50 sockets. */
+/** Enough requests at once to hide S3's latency, and few enough for the SDK's pool of sockets. */
 export const REQUESTS_IN_FLIGHT = 16
 
 /**

@@ -8,7 +8,7 @@ import { cleanStoredId } from '../../shared/lake/erased-users.ts'
 import { type DataFile, readColumns } from '../../shared/lake/files.ts'
 import { readHead } from '../../shared/lake/head.ts'
 import { listWaiting, readInbox } from '../../shared/lake/inbox.ts'
-import type { EventPart } from '../../shared/lake/parts.ts'
+import { type EventPart, isLive } from '../../shared/lake/parts.ts'
 import type { Store } from '../../shared/storage/store.ts'
 import type { TableName } from '../../shared/tables/registry.ts'
 import { describeTable, forTables, isDayTable, TABLE_NAMES } from '../../shared/tables/registry.ts'
@@ -49,7 +49,7 @@ export async function findHoldings(lake: Store, commit: Commit, users: readonly 
     for (const row of theirRows(events)) {
       const file = textAt(events.source, row) as string
       holdings.seen.add(cleanStoredId(textAt(events.user_id, row) as string))
-      if (file in part.sources) holdings.records.set(file, (holdings.records.get(file) ?? 0) + 1)
+      if (isLive(part, file)) holdings.records.set(file, (holdings.records.get(file) ?? 0) + 1)
     }
   }
 

@@ -42,11 +42,11 @@ const TASKS: Record<Task, Omit<FunctionSpec, 'handler'> & { handler?: string }> 
     description: 'Works out which staged rows come and go',
     access: { raw: 'read', read: ALL, write: [...BUILDING.write, ERASED], delete: ['inbox/*'] },
   },
-  planErasure: {
-    description: 'Lists the staged events that may hold erased users',
+  planRestaging: {
+    description: 'Lists the staged events that may hold erased users, or are out of order',
     access: HANDING_ON,
   },
-  eraseRows: { description: "Takes erased users' rows out of staged events", access: BUILDING },
+  restage: { description: "Takes erased users' rows out of staged events, or sorts those", access: BUILDING },
   buildAtOnce: {
     description: 'Builds, audits and commits a small change',
     access: { read: ALL, write: [HEAD, 'data/*', 'commits/*'], delete: ['inbox/*'] },

@@ -12,6 +12,8 @@ export interface TableFile extends DataFile {
   /** The instants, or the year, that it holds. `null` if the table is split by neither. */
   span: Span | null
   shard: Shard
+  /** Of a layer. */
+  chain?: string
 }
 
 export interface PartitionChange {
@@ -43,6 +45,26 @@ export async function* changesBetween(
 export function filesNotIn(files: readonly TableFile[], others: readonly TableFile[]): TableFile[] {
   const keys = new Set(others.map((file) => file.key))
   return files.filter((file) => !keys.has(file.key))
+}
+
+/** How a table that holds the rows of `before` comes to hold those of `after`. */
+export interface RowChange {
+  /** Whose spans and shards are emptied. */
+  dropped: TableFile[]
+  added: TableFile[]
+  /** Layers whose rows stay, though added files hold them again. */
+  merged: TableFile[]
+}
+
+export function rowChangeOf({ before, after }: PartitionChange): RowChange {
+  const chains = new Set(after.flatMap(({ chain }) => chain ?? []))
+  const gone = filesNotIn(before, after)
+  const merged = gone.filter(({ chain }) => chain !== undefined && chains.has(chain))
+  const dropped = filesNotIn(gone, merged)
+  // A slice's own file may stay as it is while its layers go, and its rows then go with their span.
+  const emptied = new Set(dropped.flatMap(({ chain, span }) => (chain && span ? span.start : [])))
+  const standing = before.filter(({ span }) => !(span && emptied.has(span.start)))
+  return { dropped, added: filesNotIn(after, standing), merged }
 }
 
 function differs({ before, after }: PartitionChange): boolean {

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
 import { daySpan, type Span } from '../calendar.ts'
-import { sum } from '../collections.ts'
+import { stretches, sum } from '../collections.ts'
 import type { Finding, Findings } from '../findings.ts'
 import type { Store } from '../storage/store.ts'
 import type { Conflict } from '../tables/duplicates.ts'
@@ -40,6 +40,10 @@ export interface Commit extends Versioned {
   conflicts: Page[]
   /** A `Day` for each UTC day that has events. */
   days: Page[]
+  /** The days that have layers, each with the moment of its last. */
+  layeredDays: Record<string, Moment>
+  /** The latest instant of any event that it or an earlier commit took in. */
+  streamTime: number
   dimensions: Record<Dimension, DimensionFiles>
   /** One for each shard. */
   catalog: CatalogShard[]
@@ -53,6 +57,9 @@ export interface Commit extends Versioned {
   /** Whether it took erased users' rows out, so that the files before it must be swept. */
   erases?: boolean
 }
+
+/** By the clock, and by the events, which run faster in a backfill. */
+export type Moment = Pick<Commit, 'committedAt' | 'streamTime'>
 
 /** A commit's copy of the list of erased users that it was built with. */
 export interface AppliedList {
@@ -91,18 +98,23 @@ export interface Rejects {
 
 export interface Day {
   parts: EventPart[]
-  /** In order of time. */
+  /** In order of time, each followed by its layers. */
   slices: Slice[]
   /** For each table that has a row for each day and key: its slices' rows, combined. */
   combined?: Partial<Record<DayTable, DataFile>>
 }
 
-/** The unit of fact building: a day, or a share of a big one. It has a file for each table in which it has rows. */
+/**
+ * The unit of fact building: a day, or a share of a big one. It has a file for each table in which it has rows.
+ * A layer has the same shape and span as its slice, and holds only what its own events add.
+ */
 export interface Slice extends Partial<Record<DayTable, DataFile | null>> {
   name: string
   span: Span
-  /** A digest of the staged rows that it was built from. */
-  inputs: string
+  /** The keys of the day's parts that it was built from, and that no other shares. Earlier formats have none. */
+  parts?: string[]
+  /** Only a layer has one. Layers keep it for as long as their slice loses no row and changes none. */
+  chain?: string
   /** These two are `null` when they would have no rows. */
   playedKeys: DataFile | null
   userSummary: DataFile | null
@@ -138,12 +150,15 @@ export interface SongRecords {
 export interface CatalogShard extends SongRecords {
   /** The winning records whose `artist_id` falls in the shard. A catalog in one piece needs no such copy. */
   winners: DataFile | null
-  matchIndex: DataFile | null
+  /** Cut by the hash of the match key. */
+  matchIndex: DataFile[]
 }
 
 /** What `users` and `user_levels` are built from, besides the slices' summaries. */
 export interface Users {
   shards: number
+  /** How many files each of their tables has. In earlier formats, one for each shard. */
+  files?: number
   rollups: Rollup[]
 }
 
@@ -187,8 +202,10 @@ export const EMPTY_COMMIT: Commit = {
   fileFindings: [],
   conflicts: [],
   days: [],
+  layeredDays: {},
+  streamTime: 0,
   dimensions: forTables(DIMENSIONS, () => ({})),
-  catalog: [{ records: [], songs: 0, conflicts: [], winners: null, matchIndex: null }],
+  catalog: [{ records: [], songs: 0, conflicts: [], winners: null, matchIndex: [] }],
   users: { shards: 1, rollups: [] },
   fileTotals: { files: 0, read: 0, rejected: 0, erased: 0 },
   sliceTotals: { events: 0, rejected: 0, excluded: 0, exact: 0, titleArtist: 0 },
@@ -242,11 +259,18 @@ export function filesOfDay(
   name: string,
   day: Day | undefined,
   table: DayTable,
-): (DataFile & { name: string; span: Span })[] {
-  const holders = isOfKind(table, 'day')
+): (DataFile & Pick<Slice, 'name' | 'span' | 'chain'>)[] {
+  const holders: Omit<Slice, 'playedKeys' | 'userSummary' | 'counts'>[] = isOfKind(table, 'day')
     ? [{ name, span: daySpan(name), ...day?.combined }]
     : (day?.slices ?? [])
-  return holders.flatMap(({ name, span, [table]: file }) => (file ? { ...file, name, span } : []))
+  return holders.flatMap(({ name, span, chain, [table]: file }) =>
+    file ? { ...file, name, span, chain } : [],
+  )
+}
+
+/** Each slice with its layers, the oldest first. */
+export function stacksOf(slices: readonly Slice[]): [Slice, ...Slice[]][] {
+  return [...stretches(slices, (first, next) => first.span.start === next.span.start)]
 }
 
 export function filesOfShard({ dimensions }: Commit, table: Dimension, shard: Shard): DimensionFiles {
@@ -254,6 +278,10 @@ export function filesOfShard({ dimensions }: Commit, table: Dimension, shard: Sh
     isDeepStrictEqual(shardNamedIn(place), shard),
   )
   return Object.fromEntries(own)
+}
+
+export function filesOfUsers({ users }: Commit): number {
+  return users.files ?? users.shards
 }
 
 export function countUsers(commit: Commit): number {

@@ -9,29 +9,41 @@ import { DEFAULT_SETTINGS, MAX_RETENTION_DAYS, type SongsLayout } from './settin
 
 // How the commits of formats 1 and 2 are read. Their pages need no converting.
 
+type EarlierShard = Omit<CatalogShard, 'matchIndex'> & { matchIndex: DataFile | null }
+
+type Sharded = Omit<Partial<Commit>, 'catalog'> & { catalog: EarlierShard[] }
+
 /** A commit that has no list of shards: every one of format 1, and some of format 2. */
 interface Unsharded extends Omit<Partial<Commit>, 'catalog' | 'users'> {
-  catalog: Pick<CatalogShard, 'records' | 'matchIndex' | 'conflicts'>
+  catalog: Pick<EarlierShard, 'records' | 'matchIndex' | 'conflicts'>
   rollups: { span: Span; summary: DataFile }[]
 }
 
 interface CommitOfFormat1 extends Pick<Commit, 'format' | 'sequence' | 'run' | 'committedAt' | 'fileTotals'> {
   songsLayout: SongsLayout
-  catalog: Pick<CatalogShard, 'records' | 'matchIndex'> & { songs: DimensionFiles; artists: DataFile | null }
+  catalog: Pick<EarlierShard, 'records' | 'matchIndex'> & { songs: DimensionFiles; artists: DataFile | null }
   users: { users: DataFile | null; levels: DataFile | null; rollups: Unsharded['rollups'] }
   sliceTotals: SliceCounts & { plays: number; instants: number }
 }
 
 export function inTodaysShape(stored: Versioned): Partial<Commit> {
-  if (stored.format === 1) return asOneShard(fromFormat1(stored as CommitOfFormat1))
+  if (stored.format === 1) return withBuckets(asOneShard(fromFormat1(stored as CommitOfFormat1)))
   if (stored.format > 2) return stored
   // Format 2 gained shards without saying so. Only its earlier shape has `rollups` at the top.
   const { builtWith: _builtWith, ...commit } = stored as Commit & { builtWith: string }
-  const sharded = 'rollups' in commit ? asOneShard(commit as unknown as Unsharded) : commit
-  return { ...sharded, tables: tablesOfFormat2(commit.settings.fields) }
+  const sharded =
+    'rollups' in commit ? asOneShard(commit as unknown as Unsharded) : (commit as unknown as Sharded)
+  return { ...withBuckets(sharded), tables: tablesOfFormat2(commit.settings.fields) }
 }
 
-function asOneShard({ catalog, rollups, ...same }: Unsharded): Partial<Commit> {
+function withBuckets({ catalog, ...same }: Sharded): Partial<Commit> {
+  return {
+    ...same,
+    catalog: catalog.map((shard) => ({ ...shard, matchIndex: [shard.matchIndex ?? []].flat() })),
+  }
+}
+
+function asOneShard({ catalog, rollups, ...same }: Unsharded): Sharded {
   const songs = sum(Object.values(same.dimensions?.songs ?? {}), (file) => file.rows)
   return {
     ...same,

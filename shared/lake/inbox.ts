@@ -8,7 +8,7 @@ import type { Source } from './commit.ts'
 import { FileWriter, isImmutableKey, readDocument } from './files.ts'
 import { checkFormat, VERSION, type Versioned } from './format.ts'
 import { idPrefixAt } from './ids.ts'
-import type { EventPart, StagedPart } from './parts.ts'
+import type { ListedPart, StagedPart } from './parts.ts'
 
 const INBOX = 'inbox'
 
@@ -24,7 +24,7 @@ export interface Reading extends Omit<Source, 'receipt' | 'days'>, Partial<Unkno
 export interface Receipt extends Versioned {
   id: string
   readings: Reading[]
-  eventParts: EventPart[]
+  eventParts: ListedPart[]
   songParts: StagedPart[]
   /** Set by a rebuild: these readings replace earlier ones even of the same version. */
   reread: boolean

@@ -1,14 +1,36 @@
-import { contains, dayOf, type Span } from '../calendar.ts'
-import { sum } from '../collections.ts'
-import { at, countTexts, type Numbers } from '../columns/columns.ts'
-import { digest } from '../digest.ts'
-import type { EventSchema, SongSchema, StagedEvents, StagedSongs } from '../tables/records.ts'
-import type { DataFile, FileWriter } from './files.ts'
+import { dayOf, type Span } from '../calendar.ts'
+import { chunks, sum } from '../collections.ts'
+import {
+  type AnyColumns,
+  at,
+  countTexts,
+  isTexts,
+  type Numbers,
+  rowsWhere,
+  takeRows,
+  usedTexts,
+} from '../columns/columns.ts'
+import { pick } from '../columns/schema.ts'
+import { mapInParallel } from '../concurrency.ts'
+import { nullIfDamaged } from '../errors.ts'
+import type { Store } from '../storage/store.ts'
+import { eventOrder } from '../tables/duplicates.ts'
+import {
+  type EventSchema,
+  ORIGIN,
+  type SongSchema,
+  type StagedEvents,
+  type StagedSongs,
+} from '../tables/records.ts'
+import { type DataFile, type FileWriter, readColumns, readDocument } from './files.ts'
 
 const MARKS_PER_PART = 16
 /** A file below this share of a full part is small. Up to three of them are left alone. */
 const SMALL_SHARE = 0.1
 const MAX_SMALL_FILES = 3
+
+/** A day is written again with every upload, so it names no more raw files than this for one part. */
+const MAX_LISTED_SOURCES = 5
 
 /** Staged records, possibly of several raw files. */
 export interface StagedPart extends DataFile {
@@ -17,10 +39,18 @@ export interface StagedPart extends DataFile {
 }
 
 /** Staged events, all of one day. */
-export interface EventPart extends StagedPart {
+export interface EventPart extends DataFile {
   /** Instants at even steps through its rows, first and last included: enough to plan slices by. */
   marks: number[]
+  /** About how much memory its texts take. Earlier formats do not say. */
+  textBytes?: number
+  /** It has one of these two. A list that is stored apart has no withdrawn rows. */
+  sources?: StagedPart['sources']
+  sourceList?: { key: string }
 }
+
+/** As it is written, and as a receipt holds it. */
+export type ListedPart = EventPart & StagedPart
 
 /** A staged file that has been read, and how many of its rows still count. */
 export interface LiveFile {
@@ -28,20 +58,28 @@ export interface LiveFile {
   live: number
 }
 
-/** The keys of some parts, and the parts that replace them. */
-export interface Compaction {
-  from: string[]
-  to: EventPart[]
-}
-
 /** Takes events of one day. */
 export async function writeEventPart(
   writer: FileWriter,
   schema: EventSchema,
   events: StagedEvents,
-): Promise<EventPart> {
+): Promise<ListedPart> {
   const file = await writer.columns(`events-${dayOf(at(events.ts, 0))}`, schema, events)
-  return { ...file, sources: Object.fromEntries(countTexts(events.source)), marks: marksOf(events.ts) }
+  const sources = Object.fromEntries(countTexts(events.source))
+  return { ...file, sources, marks: marksOf(events.ts), textBytes: textBytesOf(events) }
+}
+
+/** Takes events of one day. Each part then covers a short time, so a look at one instant reads little. */
+export function writeInOrder(
+  writer: FileWriter,
+  schema: EventSchema,
+  events: StagedEvents,
+  partRows: number,
+  rows = rowsWhere(events),
+): Promise<ListedPart[]> {
+  return mapInParallel(chunks(rows.sort(eventOrder(events)), partRows), (own) =>
+    writeEventPart(writer, schema, takeRows(schema, events, own)),
+  )
 }
 
 export async function writeSongPart(
@@ -57,8 +95,32 @@ export function dayOfPart(part: EventPart): string {
   return dayOf(part.marks[0] ?? 0)
 }
 
-export function liveRows(part: StagedPart): number {
-  return sum(Object.values(part.sources), (rows) => rows)
+export function liveRows({ sources, rows }: Pick<EventPart, 'sources' | 'rows'>): number {
+  return sources ? sum(Object.values(sources), (own) => own) : rows
+}
+
+/** Whether the part's rows of this raw file still count. */
+export function isLive({ sources }: EventPart, file: string): boolean {
+  return !sources || Object.hasOwn(sources, file)
+}
+
+export async function withSourcesApart(writer: FileWriter, part: EventPart): Promise<EventPart> {
+  const { sources = {}, ...rest } = part
+  if (Object.keys(sources).length <= MAX_LISTED_SOURCES) return part
+  return { ...rest, sourceList: { key: await writer.document('part-sources', sources) } }
+}
+
+/** The list and the rows say the same, so either may be lost. */
+export async function withSources(lake: Store, part: EventPart): Promise<ListedPart> {
+  const { sourceList, sources, ...rest } = part
+  if (!sourceList) return { ...rest, sources: sources ?? {} }
+  const listed = await readDocument<StagedPart['sources']>(lake, sourceList.key).catch(nullIfDamaged)
+  return { ...rest, sources: listed ?? Object.fromEntries(await countSources(lake, part)) }
+}
+
+/** A staged file's rows by raw file, withdrawn ones included. */
+export async function countSources(lake: Store, file: DataFile): Promise<Map<string, number>> {
+  return countTexts((await readColumns(lake, pick(ORIGIN, 'source'), file)).source)
 }
 
 export function spanOfPart({ marks }: EventPart): Span {
@@ -76,12 +138,6 @@ export function keepSources<Part extends StagedPart>(
   })
 }
 
-/** Changes whenever the parts' live rows do. */
-export function digestOfParts(parts: readonly StagedPart[]): string {
-  const described = parts.map(({ key, sources }) => JSON.stringify([key, sources]))
-  return digest(described.sort().join())
-}
-
 /** Which files to write again as few: those that hold withdrawn rows, and small ones once there are many. */
 export function filesToCompact<File extends LiveFile>(files: readonly File[], partRows: number): File[] {
   const isSmall = ({ live }: File): boolean => live < partRows * SMALL_SHARE
@@ -89,14 +145,9 @@ export function filesToCompact<File extends LiveFile>(files: readonly File[], pa
   return files.filter((each) => each.live < each.file.rows || (areMany && isSmall(each)))
 }
 
-/** Whether it holds withdrawn rows, and is the job of the slice with this span. That is the one in which it starts. */
-export function awaitsRewriting(part: EventPart, span: Span): boolean {
-  return liveRows(part) < part.rows && contains(span, spanOfPart(part).start)
-}
-
-export function afterCompaction(parts: readonly EventPart[], { from, to }: Compaction): EventPart[] {
-  const gone = new Set(from)
-  return [...parts.filter(({ key }) => !gone.has(key)), ...to]
+function textBytesOf(events: AnyColumns): number {
+  const texts = Object.values(events).filter(isTexts)
+  return sum(texts, (column) => sum(usedTexts(column).values, (text) => text?.length ?? 0))
 }
 
 function marksOf(ts: Numbers): number[] {

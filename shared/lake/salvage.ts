@@ -1,15 +1,13 @@
 import { collect } from '../collections.ts'
-import { countTexts } from '../columns/columns.ts'
-import { required } from '../columns/schema.ts'
 import { mapInParallel } from '../concurrency.ts'
 import { type DamagedLakeError, nullIfDamaged } from '../errors.ts'
 import type { Store } from '../storage/store.ts'
 import type { RawKind } from '../tables/records.ts'
 import type { Commit, FileTotals, Source } from './commit.ts'
 import { adjustTotals, daysOf, EMPTY_COMMIT, rejectsOf, sourcesOf } from './commit.ts'
-import { type FileWriter, readColumns, readFile } from './files.ts'
+import { type FileWriter, readFile } from './files.ts'
+import { countSources, withSources } from './parts.ts'
 
-const SOURCE = { source: required('text') }
 /** A file of song records may be many megabytes. */
 const FILES_IN_FLIGHT = 4
 
@@ -89,10 +87,13 @@ async function heldRows(lake: Store, commit: Commit, isLost?: (key: string) => b
     }
   }
   for await (const [day, { parts }] of daysOf(lake, commit).entries()) {
-    for (const { key, sources } of parts) if (!isLost?.(key)) note('logs', Object.entries(sources), day)
+    for (const part of parts.filter(({ key }) => !isLost?.(key))) {
+      const listed = await withSources(lake, part).catch(nullIfDamaged)
+      note('logs', Object.entries(listed?.sources ?? {}), day)
+    }
   }
   for (const file of commit.catalog.flatMap(({ records }) => records)) {
-    note('songs', countTexts((await readColumns(lake, SOURCE, file)).source))
+    note('songs', await countSources(lake, file))
   }
   return held
 }

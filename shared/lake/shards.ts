@@ -49,6 +49,12 @@ export function shardsOfRows({ codes, values }: Texts, count: number): Int32Arra
   })
 }
 
+/** The shards of a finer cut that make up this one. */
+export function shardsWithin(whole: Shard, count: number): Shard[] {
+  const each = count / whole.count
+  return Array.from({ length: each }, (_, i) => ({ index: whole.index * each + i, count }))
+}
+
 export function hashesOf({ index, count }: Shard): Span {
   return { start: (index * HASHES) / count, end: ((index + 1) * HASHES) / count }
 }

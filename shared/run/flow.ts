@@ -74,12 +74,17 @@ export const BUILD: readonly Stage[] = [
   { step: 'commit', title: 'Commit' },
 ]
 
-const ERASE: Stage = {
-  when: 'plan.erases',
-  title: 'Anyone to erase?',
+const RESTAGE: Stage = {
+  when: 'plan.restages',
+  title: 'Events to erase or sort?',
   steps: [
-    { step: 'planErasure', title: 'List staged events' },
-    { fanOut: 'eraseRows', title: 'Erase users', batches: 'planErasure.batches', items: 'staged events' },
+    { step: 'planRestaging', title: 'List staged events' },
+    {
+      fanOut: 'restage',
+      title: 'Erase or sort events',
+      batches: 'planRestaging.batches',
+      items: 'staged events',
+    },
   ],
 }
 
@@ -134,7 +139,7 @@ export const FLOW: readonly Stage[] = [
         when: 'plan.isSmall',
         title: 'A small change?',
         steps: [{ step: 'buildAtOnce', title: 'Build and commit' }],
-        otherwise: [ERASE, BUILD_BIG_CATALOG, ...BUILD],
+        otherwise: [RESTAGE, BUILD_BIG_CATALOG, ...BUILD],
       },
     ],
   },

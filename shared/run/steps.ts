@@ -16,13 +16,13 @@ import {
 import { cleanUp } from '../steps/clean-up.ts'
 import { auditBatch } from '../steps/commit/audit.ts'
 import { commit } from '../steps/commit/move-head.ts'
-import { eraseRows, planErasure } from '../steps/erase/rows.ts'
 import { normalizeBatch, resync } from '../steps/ingest/resync.ts'
 import { loadWarehouse } from '../steps/load.ts'
 import type { Pipeline } from '../steps/pipeline.ts'
 import { plan } from '../steps/plan/plan.ts'
 import { finishPublish, removeStale, writeTables } from '../steps/publish/apply.ts'
 import { planPublish } from '../steps/publish/compare.ts'
+import { planRestaging, restage } from '../steps/restage.ts'
 import type { Run } from '../steps/run.ts'
 import { snapshot } from '../steps/snapshot.ts'
 import { BUILT_CATALOG, PREVIOUS } from '../steps/work-files.ts'
@@ -32,7 +32,7 @@ import { BUILT_CATALOG, PREVIOUS } from '../steps/work-files.ts'
 export const OWN_STEPS = {
   resync,
   plan,
-  planErasure,
+  planRestaging,
   async buildCatalog(pipeline: Pipeline, run: Run): Promise<{ slices: number }> {
     const build = await openPlan(pipeline, run)
     const built = await buildCatalog(build)
@@ -56,7 +56,7 @@ export const OWN_STEPS = {
 /** Each call of these takes one batch, by its number. */
 export const FAN_OUTS = {
   normalizeBatches: normalizeBatch,
-  eraseRows,
+  restage,
   splitSongs,
   rankSongs,
   buildSongShards: buildSongShard,

@@ -1,13 +1,19 @@
 import { isDeepStrictEqual } from 'node:util'
 import { collect, groupBy, sum } from '../collections.ts'
 import { ConflictError, nullIfDamaged, PipelineError } from '../errors.ts'
-import { changesBetween, filesNotIn, type PartitionChange, type TableFile } from '../lake/changes.ts'
+import {
+  changesBetween,
+  type PartitionChange,
+  type RowChange,
+  rowChangeOf,
+  type TableFile,
+} from '../lake/changes.ts'
 import { type Commit, EMPTY_COMMIT, rowCounts } from '../lake/commit.ts'
 import { readCommit } from '../lake/commits.ts'
 import { EMBEDDED, type Head, mustClear, type Output, withOutput } from '../lake/head.ts'
 import { updateAsHolder } from '../lake/lease.ts'
 import type { Store } from '../storage/store.ts'
-import { regionsOf } from '../warehouse/regions.ts'
+import { regionsOf, spanOf } from '../warehouse/regions.ts'
 import { type WarehouseTable, warehouseTablesOf } from '../warehouse/tables.ts'
 import type { Moved, Replacement, Warehouse } from '../warehouse/warehouse.ts'
 import type { Pipeline } from './pipeline.ts'
@@ -125,12 +131,16 @@ async function move(
   for (const table of tables) {
     const own = changes.get(table.source) ?? []
     if (since && own.length === 0) continue
-    const added = own.flatMap(({ before, after }) => filesNotIn(after, before))
-    const dropped = own.flatMap(({ before, after }) => filesNotIn(before, after))
-    const landed = await land(pipeline, warehouse, table, added)
+    const rowChanges = own.map(rowChangeOf)
+    const filesOf = (kind: keyof RowChange): TableFile[] => rowChanges.flatMap((change) => change[kind])
+    const landed = await land(pipeline, warehouse, table, filesOf('added'))
     if (landed === null) return UNFINISHED
     rows += landed
-    replacements.push({ table, regions: since ? regionsOf(dropped) : 'all' })
+    replacements.push({
+      table,
+      regions: since ? regionsOf(filesOf('dropped')) : 'all',
+      held: spanOf(filesOf('merged')),
+    })
   }
   const moved: Moved = { mode: since ? 'incremental' : 'full', rows }
   const outcome = await warehouse.advance({ from, to, replacements, rowCounts: rowCounts(current), moved })

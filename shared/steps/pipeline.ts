@@ -20,12 +20,17 @@ export const DEFAULT_LIMITS = {
   /** One commit takes about this many raw files, or this many receipts. The rest wait for the next. */
   commitFiles: 100_000,
   commitReceipts: 5000,
-  /** A day with more events is cut into shorter slices. */
+  /** A day with more events, or more text in them, is cut into shorter slices. */
   sliceRows: 500_000,
+  sliceBytes: 32 * 2 ** 20,
+  /** A slice with fewer events is built again rather than given a layer. Layers below it count as of one size. */
+  layerRows: 1000,
   /** Small slices share a batch up to this many events. */
   batchRows: 100_000,
   /** With more users or song records, those are cut into 2, 4, 8 or more shards. */
   shardRows: 250_000,
+  /** The users' tables and the match index have files of about so many rows, so that a few events touch little. */
+  bucketRows: 2000,
   /** Of a page of sources. Pages of days, which every run rewrites, are a quarter of it. */
   pageBytes: 128 * 2 ** 10,
 }

@@ -1,7 +1,7 @@
 import type { Span } from '../calendar.ts'
 import type { CatalogShard, Commit, Day, Slice } from '../lake/commit.ts'
 import type { DataFile } from '../lake/files.ts'
-import type { Compaction, EventPart, StagedPart } from '../lake/parts.ts'
+import type { EventPart, StagedPart } from '../lake/parts.ts'
 import { WorkFile } from '../lake/work.ts'
 import type { UnknownKeys } from '../raw/profile.ts'
 import type { TableName } from '../tables/registry.ts'
@@ -22,6 +22,8 @@ export interface Planned extends UnknownKeys {
   newSongs: number
   /** Whether erased users' rows may have to be taken out. */
   erases: boolean
+  /** Whether staged events are written again before the build, for that or because they are out of order. */
+  restages: boolean
   cleansUp: boolean
   files: number
   pruned: number
@@ -46,7 +48,7 @@ export interface Plan {
   rewritesAll: boolean
   /** The tables that are new, or whose description has changed. They are built for all of history. */
   stale: TableName[]
-  /** From an earlier format, in which any day may still hold withdrawn rows. */
+  /** From an earlier format, whose slices do not say which parts they hold. */
   upgrades: boolean
   /** Which staged events may be erased users'. */
   erases: 'everywhere' | 'in new parts' | null
@@ -72,6 +74,8 @@ export interface DayChanges {
   days: Record<string, Day>
   /** The keys of the parts that this run adds. */
   newParts: string[]
+  /** The days whose layers are to be merged into their slices. */
+  quiet: string[]
 }
 
 export interface BuiltCatalog {
@@ -86,11 +90,15 @@ export interface SliceTask {
   day: string
   name: string
   span: Span
-  parts: (EventPart & { isNew: boolean })[]
+  parts: EventPart[]
+  /** The keys of those that this run adds. */
+  newParts: string[]
+  /** The slice and its layers, which hold some of those parts already. None if it must be built anew. */
+  standing: Slice[]
+  /** Of the next commit. */
+  sequence: number
   /** Whose files to keep where the new ones come out the same. */
   previous: Slice | null
-  /** Its events have not changed, so it needs building only if it played a song that did. */
-  onlyToRematch: boolean
   /** If given, its events have not changed, and its other tables keep their files. */
   onlyTables?: TableName[]
 }
@@ -103,14 +111,17 @@ export interface SliceList {
 
 export interface BuiltSlice {
   day: string
-  slice: Omit<Slice, 'inputs'>
+  /** The slice and layers that stay, if it is a layer on those. */
+  beneath: Slice[]
+  slice: Slice
+  /** All that it was built from. */
+  parts: EventPart[]
   users: UserSample
   /** Staged events that lost to another, and how many of them this run brought. */
   duplicates: number
   newDuplicates: number
   /** Of the events that this run brought. */
   newRejected: number
-  compacted: Compaction
 }
 
 export const PLAN = new WorkFile<Plan>('plan')

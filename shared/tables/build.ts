@@ -1,56 +1,56 @@
 import { daySpan } from '../calendar.ts'
 import { stretches } from '../collections.ts'
-import type { AnyColumns, Numbers, Selection, Vector } from '../columns/columns.ts'
 import {
+  type AnyColumns,
+  at,
   compareNumbers,
   countRows,
   isTexts,
   mapColumns,
+  type Numbers,
   numberAt,
   ranksOf,
   rowsWhere,
+  type Selection,
   Texts,
   takeRows,
   takeValues,
   usedTexts,
+  type Vector,
 } from '../columns/columns.ts'
 import { columnsOfCells, toRows } from '../columns/rows.ts'
 import { type Formula, stagedName, type TableColumn, type TableSchema } from './column.ts'
-import { numberEvents } from './event-ids.ts'
 import { type MatchIndex, matchPlays, PLAYED } from './matching.ts'
-import type { StagedEvents, UserSummary } from './records.ts'
-import { describeTable, type TableName } from './registry.ts'
-import type { AnyChosen, Catalog, Events, SliceRows, Table } from './table.ts'
+import type { UserSummary } from './records.ts'
+import { DAY_TABLES, describeTable, type TableName } from './registry.ts'
+import type { Distinct } from './resolve.ts'
+import type { AnyChosen, Catalog, SliceRows, Table } from './table.ts'
 
 // Calls the tables' own `build`, and does the rest for them: copied columns, derived ones, and combining a day's rows.
 
 const COMBINATIONS = { sum: (a: number, b: number) => a + b, min: Math.min, max: Math.max }
 
-/** Takes the rows of distinct events, in the order of their identities. Also gives the hashes of the match keys played. */
+/** Leaves out the instants that are `taken` by earlier plays. Also gives the hashes of the match keys played. */
 export function sliceRowsOf(
   day: string,
-  events: StagedEvents,
-  distinct: Selection,
+  { plays, others }: Distinct,
   index: MatchIndex,
-  isExcluded: ((row: number) => boolean) | null,
+  taken: ReadonlySet<number>,
 ): SliceRows & { playedKeys: number[] } {
-  function numbered(isPlay: number): Events {
-    const all = numberEvents(
-      events,
-      distinct.filter((row) => events.is_play[row] === isPlay),
-    )
-    if (!isExcluded) return { events, ...all }
-    // Only now, so that excluding an event moves no other's id.
-    const kept = rowsWhere({ ids: all.ids }, (i) => !isExcluded(all.rows[i] as number))
-    const rows = kept.map((i) => all.rows[i] as number)
-    return { events, rows, ids: takeValues(all.ids, kept), instants: takeValues(all.instants, kept) }
-  }
-  const plays = numbered(1)
+  const { events, instants: times } = plays
   const { matches, playedKeys } = matchPlays(takeRows(PLAYED, events, plays.rows), index)
-  const rows = plays.rows.filter((_, i) => i === 0 || plays.instants[i] !== plays.instants[i - 1])
+  const firsts = plays.rows.filter((_, i) => i === 0 || times[i] !== times[i - 1])
+  const rows = taken.size > 0 ? firsts.filter((row) => !taken.has(at(events.ts, row))) : firsts
   const instants = { day, rows, instants: takeValues(events.ts, rows) }
-  return { plays: { ...plays, matches }, others: numbered(0), instants, playedKeys }
+  return { plays: { ...plays, matches }, others, instants, playedKeys }
 }
+
+/** Whether a table may show a value of an instant's first play, which one more play at that instant could change. */
+export const SHOWS_FIRST_PLAY = DAY_TABLES.map(describeTable).some((table) =>
+  table.kind === 'event'
+    ? table.of === 'instants' && Object.values(table.columns).some(({ from, formula }) => from ?? formula)
+    : true,
+)
 
 /** What a table is built from. Each kind takes one of these. */
 type Input = { slice: SliceRows } | { summary: UserSummary } | { catalog: Catalog }

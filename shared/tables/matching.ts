@@ -73,6 +73,17 @@ export function candidatesFor(songs: Candidates, hashes: ReadonlySet<number>): C
   return withoutUnusedTexts(MATCH_INDEX, takeRows(MATCH_INDEX, songs, rows))
 }
 
+export function bucketOf(hash: number, buckets: number): number {
+  return (hash >>> 16) % buckets
+}
+
+export function cutIntoBuckets(songs: Candidates, buckets: number): Candidates[] {
+  const rows = Array.from({ length: buckets }, (): number[] => [])
+  for (const row of rowsWhere(songs))
+    rows[bucketOf(hash32(textAt(songs.match_key, row) as string), buckets)]?.push(row)
+  return rows.map((own) => takeRows(MATCH_INDEX, songs, own))
+}
+
 export function indexCandidates(songs: Candidates): MatchIndex {
   return { songs, byKey: new TextIndex(songs.match_key) }
 }

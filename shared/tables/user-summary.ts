@@ -1,18 +1,27 @@
-import type { AnyColumns, Selection, Vector } from '../columns/columns.ts'
+import { isDeepStrictEqual } from 'node:util'
+import { groupBy } from '../collections.ts'
 import {
+  type AnyColumns,
   at,
   cellAt,
   concatRows,
   countRows,
+  keepRows,
   mapColumns,
   ranksOf,
   rowsWhere,
+  rowTest,
+  type Selection,
+  takeRows,
   takeValues,
   textAt,
+  type Vector,
   withoutUnusedTexts,
 } from '../columns/columns.ts'
+import { toRows } from '../columns/rows.ts'
 import { omit, type Schema } from '../columns/schema.ts'
-import { NO_ROW } from '../columns/text-index.ts'
+import { rangeOf } from '../columns/stats.ts'
+import { distinctTexts, NO_ROW } from '../columns/text-index.ts'
 import { stagedColumns } from './column.ts'
 import { STRETCH, type UserSummary } from './records.ts'
 import { describeTable, tablesOfKind } from './registry.ts'
@@ -58,6 +67,71 @@ export function mergeSummaries(summaries: readonly UserSummary[]): UserSummary {
   const filled = summaries.filter((summary) => countRows(summary) > 0)
   const all = concatRows(USER_SUMMARY, filled)
   return filled.length > 1 ? summarizeUsers(all) : all
+}
+
+/** Takes summaries of one span. A user's rows in a later one replace theirs in all before it. */
+export function overlaySummaries(summaries: readonly UserSummary[]): UserSummary {
+  if (summaries.length < 2) return mergeSummaries(summaries)
+  const later = new Set<string | null>()
+  const standing = summaries.toReversed().map((summary) => {
+    const own = keepRows(USER_SUMMARY, summary, (row) => !later.has(textAt(summary.user_id, row)))
+    for (const row of rowsWhere(own)) later.add(textAt(own.user_id, row))
+    return own
+  })
+  return mergeSummaries(standing)
+}
+
+/** Users for whom the order of their events matters, and the first instant at which one of them has a new event. */
+export interface Unsettled {
+  users: ReadonlySet<string | null>
+  since: number
+}
+
+/** A summary cannot place a late event among the others. That matters only for a user whose values differ. */
+export function findUnsettled(known: UserSummary, events: UserSummary): Unsettled {
+  const all = concatRows(USER_SUMMARY, [known, events])
+  const { codes, values } = distinctTexts(all.user_id)
+  const isKnown = new Set(codes.subarray(0, countRows(known)))
+  const rows = rowsWhere(all, (row) => isKnown.has(at(codes, row)))
+  const users = new Set<string | null>()
+  for (const name of ['level', ...Object.keys(DETAILS)]) {
+    const firsts = new Array<unknown>(values.length)
+    for (const row of rows) {
+      const [user, value] = [at(codes, row), cellAt((all as AnyColumns)[name] as Vector, row)]
+      firsts[user] ??= value
+      if (value !== null && value !== firsts[user]) users.add(values[user] as string)
+    }
+  }
+  const theirs = rowsWhere(events, (row) => users.has(textAt(events.user_id, row)))
+  return { users, since: rangeOf(takeValues(events.ts, theirs)).min }
+}
+
+/**
+ * The summaries of the users whom some events change. `rows` are in order of time, and are the new events, with all
+ * earlier ones of the unsettled users from `since` on.
+ */
+export function extendSummary(
+  known: UserSummary,
+  events: UserSummary,
+  rows: Selection,
+  { users, since }: Unsettled,
+): UserSummary {
+  if (countRows(known) === 0) return summarizeUsers(events, rows)
+  // The events give these stretches again, so such a row adds only its details, and comes before them all.
+  const isReplayed = (row: number): boolean =>
+    users.has(textAt(known.user_id, row)) && !(at(known.ts, row) < since)
+  const level = known.level.withCodes(known.level.codes.map((code, row) => (isReplayed(row) ? 0 : code)))
+  const ts = known.ts.map((instant, row) => (level.codes[row] ? instant : 0))
+  const all = concatRows(USER_SUMMARY, [{ ...known, level, ts }, takeRows(USER_SUMMARY, events, rows)])
+  const after = summarizeUsers(
+    all,
+    rowsWhere(all).sort((a, b) => at(all.ts, a) - at(all.ts, b)),
+  )
+  const [was, is] = [known, after].map((summary) =>
+    groupBy(toRows(USER_SUMMARY, summary), (row) => row.user_id),
+  )
+  const isChanged = rowTest(after.user_id, (user) => !isDeepStrictEqual(was?.get(user), is?.get(user)))
+  return withoutUnusedTexts(USER_SUMMARY, keepRows(USER_SUMMARY, after, isChanged))
 }
 
 /** User by user, the rows at which a level begins. A user who has no level gets one row all the same. */

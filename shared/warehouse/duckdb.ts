@@ -14,7 +14,7 @@ import type { Store } from '../storage/store.ts'
 import type { Derivation } from '../tables/table.ts'
 import { findDifferences } from './aggregates.ts'
 import { type Access, type DuckDbFile, literalGlob, openDuckDb, rewriteDuckDb } from './duckdb-file.ts'
-import { deletions } from './regions.ts'
+import { deletions, withoutHeld } from './regions.ts'
 import { draftBeside, removeDraftsBeside, removeScratchFolders } from './scratch.ts'
 import {
   LEDGER,
@@ -184,7 +184,8 @@ export class DuckDbWarehouse implements Warehouse {
     return this.#landingFolder
   }
 
-  async #replace({ table, regions }: Replacement): Promise<void> {
+  async #replace(replacement: Replacement): Promise<void> {
+    const { table, regions } = replacement
     const { connection } = this
     const { name, columns } = table
     if (regions === 'all') await connection.run(createTable(table))
@@ -199,7 +200,8 @@ export class DuckDbWarehouse implements Warehouse {
     const paths = this.#landed.get(table) ?? []
     if (paths.length === 0) return
     const select = `SELECT ${columns.map(expression).join(', ')} FROM ${landedRows(table)}`
-    await connection.run(`INSERT INTO ${name} BY NAME ${select}`, [listValue(paths)])
+    const added = withoutHeld(select, name, replacement, (instant) => `epoch_ms(${instant})`)
+    await connection.run(`INSERT INTO ${name} BY NAME ${added}`, [listValue(paths)])
   }
 
   /** By table or view, and then by column. */

@@ -24,6 +24,28 @@ export function regionsOf(files: readonly TableFile[]): Region[] | 'all' {
   return regions.some(({ span, hashes }) => !span && isSame(hashes, hashesOf(WHOLE))) ? 'all' : regions
 }
 
+/** The shortest that holds them all. */
+export function spanOf(files: readonly TableFile[]): Span | undefined {
+  const [first, ...rest] = files.flatMap(({ span }) => span ?? [])
+  return (
+    first &&
+    rest.reduce((a, b) => ({ start: Math.min(a.start, b.start), end: Math.max(a.end, b.end) }), first)
+  )
+}
+
+/** The rows of a query but those whose key the target has in a span. `instant` gives the SQL for epoch milliseconds. */
+export function withoutHeld(
+  query: string,
+  target: string,
+  { table, held }: { table: WarehouseTable; held?: Span },
+  instant: (milliseconds: number) => string,
+): string {
+  if (!held) return query
+  const [key, time] = [`"${table.keyColumn?.name}"`, `HELD."${table.spanColumn?.name}"`]
+  const isHeld = `HELD.${key} = OFFERED.${key} AND ${time} >= ${instant(held.start)} AND ${time} < ${instant(held.end)}`
+  return `SELECT * FROM (${query}) AS OFFERED WHERE NOT EXISTS (SELECT 1 FROM ${target} AS HELD WHERE ${isHeld})`
+}
+
 /** `instant` is the warehouse's SQL for the timestamp whose epoch milliseconds are bound to `?`. */
 export function deletions(
   target: string,

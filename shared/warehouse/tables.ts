@@ -34,6 +34,8 @@ export interface WarehouseTable {
   /** The columns that a file's span and its shard refer to, in the tables that have such files. */
   spanColumn?: WarehouseColumn
   shardColumn?: WarehouseColumn
+  /** Of a table of events. */
+  keyColumn?: WarehouseColumn
 }
 
 /** The table in which a warehouse records the commit that it holds. */
@@ -62,7 +64,7 @@ export function warehouseTablesOf(fields: readonly OwnField[]): Record<TableName
 export const WAREHOUSE_TABLES = warehouseTablesOf([])
 
 function warehouseTable(source: TableName, schema: TableSchema): WarehouseTable {
-  const { comment, warehouse, kind } = describeTable(source)
+  const { comment, warehouse, kind, key } = describeTable(source)
   const first = Object.entries<string | readonly [string, Derivation]>(warehouse.firstColumns ?? {})
   const rest = Object.keys(schema).filter((name) => !first.some(([, from]) => from === name))
   const mapping = [...first, ...rest.map((name) => [name.toUpperCase(), name] as const)]
@@ -83,5 +85,15 @@ function warehouseTable(source: TableName, schema: TableSchema): WarehouseTable 
     columns.find((column) => column.source === name && !column.derivation)
   const spanColumn = copyOf(isDayTable(source) ? 'start_time' : kind === 'song' && 'year')
   const shardColumn = copyOf(!isDayTable(source) && shardKeyOf(source))
-  return { name: warehouse.name, comment, source, sourceSchema: schema, columns, spanColumn, shardColumn }
+  const keyColumn = copyOf(kind === 'event' && key[0])
+  return {
+    name: warehouse.name,
+    comment,
+    source,
+    sourceSchema: schema,
+    columns,
+    spanColumn,
+    shardColumn,
+    keyColumn,
+  }
 }

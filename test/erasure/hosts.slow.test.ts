@@ -95,7 +95,7 @@ test("the state machine erases, is finished by the next upload's run if it is st
   const states = []
   cloud.beforeTask = (task, event) => {
     if (task !== 'claim') states.push(event)
-    if (task === 'eraseRows') throw STOP
+    if (task === 'restage') throw STOP
   }
   await cloud.execute({ erase: [THEM, 404] })
   expect(await tracesIn(cloud.lake)).not.toEqual([])

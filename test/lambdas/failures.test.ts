@@ -17,7 +17,7 @@ const ORDINARY_TASKS = TASKS.filter((handler) => handler !== 'abandon')
 const ADVICE =
   'Once the cause is fixed, start a new execution. A redrive of this one only repeats this message.'
 
-const ERASING_TASKS = ['planErasure', 'eraseRows', 'sweepErased']
+const ERASING_TASKS = ['planRestaging', 'restage', 'sweepErased']
 const SHARDING_TASKS = [
   'splitSongs',
   'rankSongs',

@@ -13,7 +13,7 @@ const { definition, functions } = synthesize(projectStack())
 const WORK = {
   normalizeBatches: { batches: 1000, seconds: 30 },
   buildSlices: { batches: 3650, seconds: 60 },
-  eraseRows: { batches: 365, seconds: 10 },
+  restage: { batches: 365, seconds: 10 },
   splitSongs: { batches: 20, seconds: 20 },
   rankSongs: { batches: 32, seconds: 20 },
   buildSongShards: { batches: 32, seconds: 20 },
@@ -47,12 +47,12 @@ test.for([1, 4, 40])(
       plan: {
         needsCommit: true,
         isSmall: false,
-        erases: true,
+        restages: true,
         changesShards: true,
         cleansUp: true,
         workers: { newSongs: workers('splitSongs'), shards: workers('rankSongs') },
       },
-      planErasure: { workers: { batches: workers('eraseRows') } },
+      planRestaging: { workers: { batches: workers('restage') } },
       cleanUp: { isUnfinished: false },
       buildCatalog: { workers: { slices: workers('buildSlices') } },
       buildUsers: {

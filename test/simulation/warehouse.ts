@@ -31,9 +31,13 @@ export class MemoryWarehouse {
   advance({ from, to, replacements }: Advance, landed: Map<string, object[]>) {
     if (this.commit !== from) throw new ConflictError('Another run has loaded the warehouse.')
     this.commit = to
-    for (const { table, regions } of replacements) {
+    for (const { table, regions, held } of replacements) {
       const stays = (row) => regions !== 'all' && !regions.some((region) => isIn(region, table, row))
-      this.tables[table.source] = [...this.tables[table.source].filter(stays), ...landed.get(table.source)]
+      const kept = this.tables[table.source].filter(stays)
+      const keyOf = (row) => row[table.keyColumn.source]
+      const there = new Set(held ? kept.filter((row) => contains(held, row.start_time)).map(keyOf) : [])
+      const added = landed.get(table.source).filter((row) => !(held && there.has(keyOf(row))))
+      this.tables[table.source] = [...kept, ...added]
     }
   }
 }

@@ -22,6 +22,7 @@ export const TINY_LIMITS = {
   partRows: 3,
   commitFiles: 3,
   sliceRows: 3,
+  layerRows: 1,
   batchRows: 4,
   shardRows: 1,
   pageBytes: 600,

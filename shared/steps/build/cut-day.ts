@@ -1,6 +1,7 @@
 import { contains, daySpan, overlap, type Span } from '../../calendar.ts'
 import { sum } from '../../collections.ts'
 import { type EventPart, liveRows, spanOfPart } from '../../lake/parts.ts'
+import type { Limits } from '../pipeline.ts'
 
 /** At most this many slices a day, each a little over a second long. */
 const FINEST_CUT = 2 ** 16
@@ -11,14 +12,15 @@ export interface Cut {
   span: Span
   /** Those that may have rows in the span. */
   parts: EventPart[]
-  estimatedRows: number
 }
 
+type SliceLimits = Pick<Limits, 'sliceRows' | 'sliceBytes'>
+
 /**
- * Halves a day until each share has about `maxRows` events or fewer. Cuts fall between instants, so
+ * Halves a day until each share has about a slice's weight or less. Cuts fall between instants, so
  * duplicates and simultaneous events stay together, and more events in one share leave the others alone.
  */
-export function cutDay(day: string, dayParts: readonly EventPart[], maxRows: number): Cut[] {
+export function cutDay(day: string, dayParts: readonly EventPart[], limits: SliceLimits): Cut[] {
   const whole = daySpan(day)
 
   function cut(candidates: readonly EventPart[], index: number, shares: number): Cut[] {
@@ -26,16 +28,23 @@ export function cutDay(day: string, dayParts: readonly EventPart[], maxRows: num
     const span = { start: boundary(index), end: boundary(index + 1) }
     const parts = candidates.filter((part) => overlap(span, spanOfPart(part)))
     if (parts.length === 0) return []
-    const estimatedRows = sum(parts, (part) => estimateRows(part, span))
-    if (estimatedRows > maxRows && shares < FINEST_CUT) {
+    if (weightIn(parts, span, limits) > limits.sliceRows && shares < FINEST_CUT) {
       return [...cut(parts, 2 * index, 2 * shares), ...cut(parts, 2 * index + 1, 2 * shares)]
     }
-    return [{ name: shares === 1 ? day : `${day}.${index + 1}-of-${shares}`, span, parts, estimatedRows }]
+    return [{ name: shares === 1 ? day : `${day}.${index + 1}-of-${shares}`, span, parts }]
   }
 
   return cut(dayParts, 0, 1)
 }
 
-function estimateRows(part: EventPart, span: Span): number {
-  return (liveRows(part) * part.marks.filter((mark) => contains(span, mark)).length) / part.marks.length
+/** Its rows, or as many ordinary rows as would take the memory that its texts do. */
+export function weightOf(part: EventPart, { sliceRows, sliceBytes }: SliceLimits): number {
+  return liveRows(part) * Math.max(1, ((part.textBytes ?? 0) * sliceRows) / (sliceBytes * part.rows))
+}
+
+/** An estimate, except for parts that lie wholly in the span. */
+export function weightIn(parts: readonly EventPart[], span: Span, limits: SliceLimits): number {
+  const shareOf = ({ marks }: EventPart): number =>
+    marks.filter((mark) => contains(span, mark)).length / marks.length
+  return sum(parts, (part) => weightOf(part, limits) * shareOf(part))
 }

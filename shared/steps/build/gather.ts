@@ -1,4 +1,3 @@
-import { overlap } from '../../calendar.ts'
 import { groupBy, sum } from '../../collections.ts'
 import { type AnyColumns, concatRows } from '../../columns/columns.ts'
 import { allOf } from '../../concurrency.ts'
@@ -18,10 +17,11 @@ import {
 import { readColumns } from '../../lake/files.ts'
 import { adjustConflicts } from '../../lake/findings.ts'
 import type { Difference, PagedMap } from '../../lake/paged-map.ts'
-import { afterCompaction, digestOfParts, spanOfPart } from '../../lake/parts.ts'
+import type { EventPart } from '../../lake/parts.ts'
 import { combine } from '../../tables/build.ts'
 import { DAY_TABLES, type DayTable, forTables, tablesOfKind } from '../../tables/registry.ts'
 import { countErased, type ErasedRecords } from '../erase/rows.ts'
+import { restagedParts } from '../restage.ts'
 import { BUILT_CATALOG, BUILT_SLICES, type BuiltSlice, SLICE_LIST } from '../work-files.ts'
 import type { PlannedBuild } from './build.ts'
 import { joinUsers, type UserSample } from './users/sample.ts'
@@ -52,7 +52,7 @@ export async function gather(build: PlannedBuild): Promise<Gathering> {
   const { lake, limits, run, plan, previous, writer } = build
   const { draft } = plan
   const [{ erased, ...recounted }, { catalog, dimensions, newDuplicates }, list] = await allOf(
-    countErased(build),
+    restagedParts(build).then((restaged) => countErased(build, restaged)),
     BUILT_CATALOG.read(lake, run.id),
     SLICE_LIST.read(lake, run.id),
   )
@@ -79,6 +79,7 @@ export async function gather(build: PlannedBuild): Promise<Gathering> {
     ...draft,
     ...recounted,
     catalog,
+    layeredDays: layeredDaysAfter(draft, changes, built),
     users: previous.users,
     dimensions: { ...draft.dimensions, ...dimensions },
     days: await stored.update(days, { ...target, name: 'days' }),
@@ -101,6 +102,17 @@ export async function gather(build: PlannedBuild): Promise<Gathering> {
     users: built.map(({ users }) => users).reduce(joinUsers, []),
     counted: { slices: built.length, duplicates, rejected, erased },
   }
+}
+
+function layeredDaysAfter(
+  { layeredDays, committedAt, streamTime }: Commit,
+  changes: readonly Difference<Day>[],
+  built: readonly BuiltSlice[],
+): Commit['layeredDays'] {
+  const days = { ...layeredDays }
+  for (const { day, beneath } of built) if (beneath.length > 0) days[day] = { committedAt, streamTime }
+  for (const { name, after } of changes) if (!after?.slices.some(({ chain }) => chain)) delete days[name]
+  return days
 }
 
 function countsOf(slice: Slice): SliceCounts {
@@ -144,15 +156,15 @@ async function changedDays(
     const before = await stored.get(name)
     const { parts: planned = [], slices = [] } = listed[name] ?? before ?? {}
     const rebuilt = builtByDay.get(name) ?? []
-    const parts = rebuilt.map(({ compacted }) => compacted).reduce(afterCompaction, planned)
-    const byName = new Map(
-      [...slices, ...rebuilt.map(({ slice }) => slice)].map((slice) => [slice.name, slice]),
+    const replaced = new Set(rebuilt.map(({ slice }) => slice.span.start))
+    const inOrder = [
+      ...slices.filter(({ span }) => !replaced.has(span.start)),
+      ...rebuilt.flatMap(({ beneath, slice }) => [...beneath, slice]),
+    ].sort((a, b) => a.span.start - b.span.start)
+    const byKey = new Map(
+      [...planned, ...rebuilt.flatMap(({ parts }) => parts)].map((part) => [part.key, part]),
     )
-    // Only now are the parts known, since one slice may rewrite a part that it shares with others.
-    const inOrder = Array.from(byName.values(), (slice) => ({
-      ...slice,
-      inputs: digestOfParts(parts.filter((part) => overlap(slice.span, spanOfPart(part)))),
-    })).sort((a, b) => a.span.start - b.span.start)
+    const parts = inOrder.flatMap((slice) => slice.parts ?? []).map((key) => byKey.get(key) as EventPart)
     const combined = await combineSlices(build, name, inOrder, build.plan.rewritesAll ? undefined : before)
     changes.push({ name, before, after: parts.length > 0 ? { parts, slices: inOrder, combined } : undefined })
   }

@@ -1,61 +1,70 @@
-import { type Columns, concatRows, type Texts } from '../../columns/columns.ts'
+import { type Columns, concatRows } from '../../columns/columns.ts'
 import type { Schema } from '../../columns/schema.ts'
-import { TextIndex } from '../../columns/text-index.ts'
 import { mapInParallel } from '../../concurrency.ts'
 import type { CatalogShard } from '../../lake/commit.ts'
 import { type DataFile, readColumns } from '../../lake/files.ts'
 import type { Store } from '../../storage/store.ts'
-import type { MatchIndex } from '../../tables/matching.ts'
-import { candidatesFor, indexCandidates, KEY_HASHES, MATCH_INDEX } from '../../tables/matching.ts'
+import {
+  bucketOf,
+  type Candidates,
+  candidatesFor,
+  indexCandidates,
+  KEY_HASHES,
+  MATCH_INDEX,
+  type MatchIndex,
+} from '../../tables/matching.ts'
+
+/** A shard's match index has at most so many files, which are small and are fetched at once. */
+export const MAX_BUCKETS = 64
 
 /** One shard can arrive while another is searched. */
-export const SHARDS_IN_FLIGHT = 2
+const SHARDS_IN_FLIGHT = 2
 
-export type Load<Value> = (lake: Store, files: readonly DataFile[]) => Promise<Value>
+type Load<Value> = (lake: Store, files: readonly DataFile[]) => Promise<Value>
 
-/** Of a catalog with several shards it holds only the songs that were played, which it asks for. */
+/** Whether so many plays need all of the index anyway, and it is small enough to hold. */
+export function needsWholeIndex(catalog: readonly CatalogShard[], plays: number): boolean {
+  return catalog.length === 1 && plays >= (catalog[0]?.matchIndex.length ?? 0)
+}
+
+/** It has every song with a played key, and asks for those keys only if they can spare it some reading. */
 export async function loadMatchIndex(
   lake: Store,
   catalog: readonly CatalogShard[],
-  playedKeys: () => Promise<ReadonlySet<number>>,
+  plays: number,
+  playedKeys: () => Promise<number[]>,
 ): Promise<MatchIndex> {
-  const files = catalog.flatMap(({ matchIndex }) => matchIndex ?? [])
-  if (files.length <= 1) return loadWholeIndex(lake, files)
-  const played = await playedKeys()
-  const found = await mapInParallel(
-    files,
-    async (file) => candidatesFor(await readColumns(lake, MATCH_INDEX, file), played),
-    SHARDS_IN_FLIGHT,
-  )
-  return indexCandidates(concatRows(MATCH_INDEX, found))
-}
-
-const loadCandidates = keepingLast((lake, [file = null]) => readColumns(lake, MATCH_INDEX, file))
-const loadWholeIndex = keepingLast(async (lake, files) => indexCandidates(await loadCandidates(lake, files)))
-
-/** For a catalog in one piece, whose index the slices have read already. */
-export const loadWholeSongKeys = keepingLast(async (lake, files) => {
-  const rows = await loadCandidates(lake, files)
-  return { rows, index: new TextIndex(rows.song_id) }
-})
-
-/** Some text columns of one file, with an index of the first. */
-export interface Keys<S extends Schema> {
-  rows: Columns<S>
-  index: TextIndex
-}
-
-export function keyLoader<S extends Schema>(schema: S): Load<Keys<S>> {
-  return keepingLast(async (lake, [file = null]) => {
-    const rows = await readColumns(lake, schema, file)
-    return { rows, index: new TextIndex(Object.values(rows)[0] as Texts) }
+  const shards = catalog.map(({ matchIndex }) => matchIndex)
+  if (needsWholeIndex(catalog, plays)) return loadIndex(lake, shards.flat())
+  const played = new Set(await playedKeys())
+  const needed = shards.map((files) => {
+    const buckets = new Set(Array.from(played, (hash) => bucketOf(hash, files.length)))
+    return files.filter((_, bucket) => buckets.has(bucket))
   })
+  if (needed.length === 1) return loadIndex(lake, needed.flat())
+  const search = async (files: DataFile[]): Promise<Candidates> =>
+    candidatesFor(await readBuckets(lake, MATCH_INDEX, files), played)
+  return indexCandidates(concatRows(MATCH_INDEX, await mapInParallel(needed, search, SHARDS_IN_FLIGHT)))
 }
 
-export const loadChangedKeys = keepingLast(async (lake, files) => {
-  const parts = await mapInParallel(files, (file) => readColumns(lake, KEY_HASHES, file))
-  return new Set(concatRows(KEY_HASHES, parts).hash)
-})
+export async function readBuckets<S extends Schema>(
+  lake: Store,
+  schema: S,
+  files: readonly DataFile[],
+): Promise<Columns<S>> {
+  return concatRows(
+    schema,
+    await mapInParallel(files, (file) => readColumns(lake, schema, file), MAX_BUCKETS),
+  )
+}
+
+const loadIndex = keepingLast(async (lake, files) =>
+  indexCandidates(await readBuckets(lake, MATCH_INDEX, files)),
+)
+
+export const loadChangedKeys = keepingLast(
+  async (lake, files) => new Set((await readBuckets(lake, KEY_HASHES, files)).hash),
+)
 
 /** Every batch of a run needs the same few files, so a process keeps the last of each kind. */
 function keepingLast<Value>(load: Load<Value>): Load<Value> {

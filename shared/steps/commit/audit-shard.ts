@@ -17,6 +17,7 @@ import {
   shardKeyOf,
   tablesOfKind,
 } from '../../tables/registry.ts'
+import { readBuckets } from '../build/lookups.ts'
 import { auditedColumns, check, fail, SONG_KEYS, unresolved } from './check.ts'
 
 type SongKeys = Columns<typeof SONG_KEYS>
@@ -30,16 +31,16 @@ export async function auditShard(
   shard: Shard,
 ): Promise<void> {
   const tables: Dimension[] = builtFrom === 'catalog' ? CATALOG_TABLES : tablesOfKind('user')
-  const filesIn = (commit: Commit): { byTable: DataFile[][]; matchIndex: DataFile | null } => ({
+  const filesIn = (commit: Commit): { byTable: DataFile[][]; matchIndex: DataFile[] } => ({
     byTable: tables.map((table) => Object.values(filesOfShard(commit, table, shard))),
-    matchIndex: (builtFrom === 'catalog' && commit.catalog[shard.index]?.matchIndex) || null,
+    matchIndex: (builtFrom === 'catalog' && commit.catalog[shard.index]?.matchIndex) || [],
   })
   const files = filesIn(next)
   if (shard.index >= shard.count || isDeepStrictEqual(filesIn(base), files)) return
 
   const [read, matchable] = await allOf(
     mapInParallel(tables.entries(), ([i, table]) => readTable(lake, table, shard, files.byTable[i] ?? [])),
-    readColumns(lake, SONG_KEYS, files.matchIndex),
+    readBuckets(lake, SONG_KEYS, files.matchIndex),
   )
   const stored = (table: Dimension): AnyColumns => read[tables.indexOf(table)] as AnyColumns
   for (const table of tables) {

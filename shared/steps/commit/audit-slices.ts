@@ -1,20 +1,38 @@
 import { contains, type Span } from '../../calendar.ts'
-import { groupBy } from '../../collections.ts'
-import type { Columns, Numbers, Texts, Vector } from '../../columns/columns.ts'
-import { type AnyColumns, at, countRows, textAt, usedTexts } from '../../columns/columns.ts'
-import { required, type Schema } from '../../columns/schema.ts'
-import { NO_ROW } from '../../columns/text-index.ts'
+import { groupBy, sum } from '../../collections.ts'
+import {
+  type AnyColumns,
+  at,
+  concatVectors,
+  countRows,
+  type Numbers,
+  type Texts,
+  textAt,
+  usedTexts,
+  type Vector,
+} from '../../columns/columns.ts'
+import { pick, required, type Schema } from '../../columns/schema.ts'
+import { hasAnyIn, memberTest } from '../../columns/sorted.ts'
+import { NO_ROW, TextIndex } from '../../columns/text-index.ts'
 import { allOf, mapInParallel } from '../../concurrency.ts'
-import type { Commit } from '../../lake/commit.ts'
+import type { Commit, Slice } from '../../lake/commit.ts'
 import { type DataFile, readColumns } from '../../lake/files.ts'
-import { memoize } from '../../memoize.ts'
 import type { Store } from '../../storage/store.ts'
-import type { DayTable, Dimension } from '../../tables/registry.ts'
-import { DAY_TABLES, describeTable, isDayTable, isOfKind, referencesOf } from '../../tables/registry.ts'
+import { KEY_HASHES, type MatchIndex } from '../../tables/matching.ts'
+import {
+  DAY_TABLES,
+  type DayTable,
+  type Dimension,
+  describeTable,
+  isDayTable,
+  isOfKind,
+  referencesOf,
+  tablesOfKind,
+} from '../../tables/registry.ts'
 import type { SliceRows } from '../../tables/table.ts'
-import { type Keys, keyLoader, type Load, loadWholeSongKeys, SHARDS_IN_FLIGHT } from '../build/lookups.ts'
+import { loadMatchIndex, readBuckets } from '../build/lookups.ts'
 import type { BuiltSlice } from '../work-files.ts'
-import { auditedColumns, check, fail, SONG_KEYS, unresolved } from './check.ts'
+import { auditedColumns, check, fail, unresolved } from './check.ts'
 
 const SLICES_IN_FLIGHT = 4
 
@@ -26,10 +44,10 @@ const REFERENCES = DAY_TABLES.flatMap((table) =>
 
 type Reference = (typeof REFERENCES)[number]
 
-const keyLoaderFor = memoize((name) => keyLoader({ [name]: required('text') }))
-const loadSongKeys = keyLoader(SONG_KEYS)
+/** The batches of a run mostly share one index. */
+const SONG_INDEXES = new WeakMap<MatchIndex, TextIndex>()
 
-/** Checks the keys and references of one batch of slices. It goes through each dimension once, a shard at a time. */
+/** Checks the keys and references of one batch of slices. It goes through each dimension once. */
 export async function auditSlices(lake: Store, commit: Commit, built: readonly BuiltSlice[]): Promise<void> {
   if (built.length === 0) return
   const slices = mapInParallel(built, (slice) => auditSlice(lake, slice), SLICES_IN_FLIGHT)
@@ -40,12 +58,14 @@ export async function auditSlices(lake: Store, commit: Commit, built: readonly B
   await allOf(
     slices,
     mapInParallel(byTarget, ([target, references]) =>
-      (isOfKind(target, 'song') ? auditSongs : auditReferences)(lake, commit, slices, references),
+      isOfKind(target, 'song')
+        ? auditSongs(indexPlayedBy(lake, commit, built), slices, references)
+        : auditReferences(lake, commit, slices, references),
     ),
   )
 }
 
-async function auditSlice(lake: Store, { slice, duplicates }: BuiltSlice): Promise<Stored> {
+async function auditSlice(lake: Store, { slice, beneath, duplicates }: BuiltSlice): Promise<Stored> {
   const stored = Object.fromEntries(
     await mapInParallel(DAY_TABLES, async (table) => [table, await readTable(lake, slice, table)]),
   ) as Stored
@@ -59,15 +79,51 @@ async function auditSlice(lake: Store, { slice, duplicates }: BuiltSlice): Promi
     const accounted = rows + duplicates + rejected + excluded
     check(accounted === events, `${slice.name} accounts for ${accounted} of its ${events} events`)
   }
+  const older = await keysBeneath(lake, beneath, stored)
+  for (const [table, isOlder] of older) {
+    const keys = stored[table][keyOf(table)] as Numbers
+    check(!keys.some(isOlder), `${table} of ${slice.name} repeats a key of the files beneath it`)
+  }
   for (const { table, column, target } of REFERENCES) {
     if (!isDayTable(target)) continue
-    const holds = isAmong(stored[table][column] as Numbers, stored[target][column] as Numbers)
+    const isOwn = memberTest(stored[target][column] as Numbers)
+    const holds = (stored[table][column] as Numbers).every((key) => isOwn(key) || older.get(target)?.(key))
     check(holds, unresolved(table, column, target))
   }
   return stored
 }
 
-async function readTable(lake: Store, slice: BuiltSlice['slice'], table: DayTable): Promise<AnyColumns> {
+/** For each table of events, a test for the keys that a layer's slice had already. It reads only files that could tell. */
+async function keysBeneath(
+  lake: Store,
+  beneath: readonly Slice[],
+  stored: Stored,
+): Promise<Map<DayTable, (key: number) => boolean>> {
+  if (beneath.length === 0) return new Map()
+  const tables = tablesOfKind('event')
+  const times = tables.map((table) => stored[table].start_time as Numbers)
+  const instants = (concatVectors('timestamp', times) as Numbers).toSorted()
+  const tests = await mapInParallel(tables, async (table): Promise<[DayTable, (key: number) => boolean]> => {
+    const files = beneath
+      .flatMap((slice) => slice[table] ?? [])
+      .filter(({ stats }) => {
+        const [, first = 0, last = Number.POSITIVE_INFINITY] = stats?.start_time ?? []
+        return hasAnyIn(instants, { start: Number(first), end: Number(last) + 1 })
+      })
+    const schema = pick<Schema, string>(describeTable(table).columns, keyOf(table))
+    const read = await mapInParallel(files, async (file) =>
+      memberTest((await readColumns(lake, schema, file))[keyOf(table)] as Numbers),
+    )
+    return [table, (key) => read.some((has) => has(key))]
+  })
+  return new Map(tests)
+}
+
+function keyOf(table: DayTable): string {
+  return describeTable(table).key[0] as string
+}
+
+async function readTable(lake: Store, slice: Slice, table: DayTable): Promise<AnyColumns> {
   const file = slice[table] ?? null
   const { kind, key, columns: all } = describeTable(table)
   const extra = ['start_time', 'artist_id'].filter((name) => name in all)
@@ -94,15 +150,6 @@ function auditOrder(where: string, span: Span, key: Vector, instants: Numbers): 
   }
 }
 
-/** Both ascend. */
-function isAmong(values: Numbers, keys: Numbers): boolean {
-  for (let row = 0, key = 0; row < values.length; row++) {
-    while (at(keys, key) < at(values, row)) key++
-    if (keys[key] !== values[row]) return false
-  }
-  return true
-}
-
 /** Takes all references to one dimension. */
 async function auditReferences(
   lake: Store,
@@ -111,37 +158,46 @@ async function auditReferences(
   references: Reference[],
 ): Promise<void> {
   const { column: name, target } = references[0] as Reference
-  const sought = slices.then((all) =>
-    references.flatMap(({ table }) =>
-      all.flatMap((stored) =>
-        usedTexts(stored[table][name] as Texts).values.flatMap((key) => (key === null ? [] : { key, table })),
-      ),
-    ),
-  )
-  const files = Object.values(dimensions[target as Dimension])
-  const stray = await firstNotFound(lake, keyLoaderFor(name), files, sought, () => true)
-  if (stray) fail(unresolved(stray.table, name, target))
+  const sought = slices.then((all) => {
+    const tableByKey = new Map<string | null, DayTable>()
+    for (const { table } of references)
+      for (const stored of all)
+        for (const key of usedTexts(stored[table][name] as Texts).values) tableByKey.set(key, table)
+    tableByKey.delete(null)
+    return tableByKey
+  })
+  // The first files are fetched while the slices are.
+  async function search(file: DataFile): Promise<void> {
+    const [missing, keys] = await allOf(sought, readColumns(lake, { [name]: required('text') }, file))
+    for (const key of usedTexts(keys[name] as Texts).values) missing.delete(key)
+  }
+  const [missing] = await allOf(sought, mapInParallel(Object.values(dimensions[target as Dimension]), search))
+  for (const table of missing.values()) fail(unresolved(table, name, target))
+}
+
+function indexPlayedBy(lake: Store, { catalog }: Commit, built: readonly BuiltSlice[]): Promise<MatchIndex> {
+  const files = built.flatMap(({ slice }) => slice.playedKeys ?? [])
+  const plays = sum(files, ({ rows }) => rows)
+  return loadMatchIndex(lake, catalog, plays, async () => [
+    ...(await readBuckets(lake, KEY_HASHES, files)).hash,
+  ])
 }
 
 /** A song must be in the index, under the artist beside it if there is one. The audit of its shard finds it from there. */
 async function auditSongs(
-  lake: Store,
-  { catalog }: Commit,
+  loading: Promise<MatchIndex>,
   slices: Promise<Stored[]>,
   references: Reference[],
 ): Promise<void> {
-  const sought = slices.then((all) =>
-    references.flatMap((each) => all.flatMap((stored) => songsIn(each, stored[each.table]))),
-  )
-  const files = catalog.flatMap(({ matchIndex }) => matchIndex ?? [])
-  const stray = await firstNotFound(
-    lake,
-    files.length > 1 ? loadSongKeys : loadWholeSongKeys,
-    files,
-    sought,
-    ({ artist }, { artist_id }, row) => artist === undefined || textAt(artist_id, row) === artist,
-  )
-  if (stray) fail(stray.problem)
+  const [all, index] = await allOf(slices, loading)
+  const byId = SONG_INDEXES.get(index) ?? new TextIndex(index.songs.song_id)
+  SONG_INDEXES.set(index, byId)
+  for (const { key, artist, problem } of references.flatMap((each) =>
+    all.flatMap((stored) => songsIn(each, stored[each.table])),
+  )) {
+    const row = byId.find(key)
+    check(row !== NO_ROW && (artist === undefined || textAt(index.songs.artist_id, row) === artist), problem)
+  }
 }
 
 /** Each song with its artist. All its rows must give that artist. */
@@ -165,24 +221,4 @@ function songsIn(
     } else if (artists[code] !== artist) fail(problem)
   }
   return songs
-}
-
-async function firstNotFound<S extends Schema, Item extends { key: string }>(
-  lake: Store,
-  load: Load<Keys<S>>,
-  files: readonly DataFile[],
-  sought: Promise<Item[]>,
-  fits: (item: Item, rows: Columns<S>, row: number) => boolean,
-): Promise<Item | undefined> {
-  let rest: Item[] | undefined
-  // The first files are fetched while the slices are.
-  async function search(file: DataFile): Promise<void> {
-    const [all, { rows, index }] = await allOf(sought, load(lake, [file]))
-    rest = (rest ?? all).filter((item) => {
-      const row = index.find(item.key)
-      return row === NO_ROW || !fits(item, rows, row)
-    })
-  }
-  const [all] = await allOf(sought, mapInParallel(files, search, SHARDS_IN_FLIGHT))
-  return (rest ?? all)[0]
 }

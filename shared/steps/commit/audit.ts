@@ -1,9 +1,10 @@
 import { sum } from '../../collections.ts'
 import { type AnyColumns, cellAt, rowsWhere, type Vector } from '../../columns/columns.ts'
-import { allOf } from '../../concurrency.ts'
-import { type Commit, type Day, daysOf, rowCounts } from '../../lake/commit.ts'
+import { allOf, mapInParallel } from '../../concurrency.ts'
+import { type Commit, type Day, daysOf, filesOfUsers, rowCounts } from '../../lake/commit.ts'
 import { readColumns } from '../../lake/files.ts'
 import { liveRows } from '../../lake/parts.ts'
+import { shardsWithin } from '../../lake/shards.ts'
 import type { Store } from '../../storage/store.ts'
 import { type DayTable, describeTable, tablesOfKind } from '../../tables/registry.ts'
 import type { BatchResult } from '../batches.ts'
@@ -29,7 +30,9 @@ export async function auditBatch(pipeline: Pipeline, run: Run, batch: number): P
   const built = batch < batches ? await BUILT_SLICES.batch(batch).read(lake, run.id) : []
   await allOf(
     auditShard(lake, previous, next, 'catalog', { index: batch, count: next.catalog.length }),
-    auditShard(lake, previous, next, 'users', { index: batch, count: next.users.shards }),
+    mapInParallel(shardsWithin({ index: batch, count: next.users.shards }, filesOfUsers(next)), (shard) =>
+      auditShard(lake, previous, next, 'users', shard),
+    ),
     auditSlices(lake, next, built),
   )
   return {}

@@ -7,7 +7,7 @@ import { mapInParallel } from '../../concurrency.ts'
 import { type ErasedUsers, erasedTest } from '../../lake/erased-users.ts'
 import type { FileWriter } from '../../lake/files.ts'
 import type { Receipt } from '../../lake/inbox.ts'
-import type { EventPart, StagedPart } from '../../lake/parts.ts'
+import type { ListedPart, StagedPart } from '../../lake/parts.ts'
 import { keepSources, writeEventPart, writeSongPart } from '../../lake/parts.ts'
 import { KEPT_REJECTIONS_PER_FILE } from '../../lake/rejects.ts'
 import type { Rejection } from '../../raw/json/broken.ts'
@@ -44,7 +44,7 @@ export class Stager {
   readonly #isErased: ErasedTest | null
   readonly #held: { logs: ColumnsBuilder<EventSchema>; songs: ColumnsBuilder<SongSchema> }
   readonly #cells: { logs: Record<keyof EventSchema, number>; songs: Record<keyof SongSchema, number> }
-  readonly #eventParts: EventPart[] = []
+  readonly #eventParts: ListedPart[] = []
   readonly #songParts: StagedPart[] = []
   readonly #wholeSources = new Set<string>()
   #heldBytes = 0
@@ -127,7 +127,7 @@ export class Stager {
     this.#songParts.push(await writeSongPart(this.#writer, this.#schemas.staged.songs, records))
   }
 
-  async #writeEvents(events: StagedEvents): Promise<EventPart[]> {
+  async #writeEvents(events: StagedEvents): Promise<ListedPart[]> {
     const schema = this.#schemas.staged.logs
     const { min, max } = rangeOf(events.ts)
     if (dayNumber(min) === dayNumber(max)) return [await writeEventPart(this.#writer, schema, events)]

@@ -7,6 +7,7 @@ import { FORMAT, VERSION } from '../../lake/format.ts'
 import { cleanedBefore, wantedReadings, warehousesOf } from '../../lake/head.ts'
 import { listWaiting, readInbox } from '../../lake/inbox.ts'
 import { confirmLease, updateAsHolder } from '../../lake/lease.ts'
+import { spanOfPart } from '../../lake/parts.ts'
 import { isCurrent, readingBasisOf } from '../../lake/readings.ts'
 import { mend } from '../../lake/salvage.ts'
 import { kindOf } from '../../raw/folders.ts'
@@ -24,7 +25,14 @@ import { recordSources } from './record-sources.ts'
 import { describeNewlyRead, findSlips } from './rereadings.ts'
 import { acceptedParts, changedDays, sizeOf, songChanges } from './staged-changes.ts'
 
-const NOTHING_TO_BUILD = { needsCommit: false, isSmall: false, changesShards: false, shards: 0, newSongs: 0 }
+const NOTHING_TO_BUILD = {
+  needsCommit: false,
+  isSmall: false,
+  restages: false,
+  changesShards: false,
+  shards: 0,
+  newSongs: 0,
+}
 
 /** Takes the receipts in the inbox, and works out which staged rows come and go. */
 export async function plan(pipeline: Pipeline, run: Run): Promise<Planned> {
@@ -95,9 +103,11 @@ export async function plan(pipeline: Pipeline, run: Run): Promise<Planned> {
   const accepted = new Map(changes.map(({ key, after }) => [key, after?.receipt]))
   const eventParts = acceptedParts(receipts, accepted, (receipt) => receipt.eventParts)
   const songParts = acceptedParts(receipts, accepted, (receipt) => receipt.songParts)
-  const [recorded, days] = await allOf(
+  const streamTime = eventParts.reduce((last, part) => Math.max(last, spanOfPart(part).end), base.streamTime)
+  const now = { committedAt: clock.now(), streamTime }
+  const [recorded, events] = await allOf(
     recordSources(pipeline, run, { base, sources }, changes, eventParts),
-    changedDays(pipeline, base, changes, eventParts),
+    changedDays(pipeline, base, changes, eventParts, { now, rebuild: request.rebuild }),
   )
   const draft: Commit = {
     ...base,
@@ -108,7 +118,7 @@ export async function plan(pipeline: Pipeline, run: Run): Promise<Planned> {
     headRevision: head.revision,
     warehouses: warehousesOf(head),
     erases: erases !== null,
-    committedAt: clock.now(),
+    ...now,
     ...VERSION,
     settings,
     tables: schemas.stored,
@@ -123,7 +133,7 @@ export async function plan(pipeline: Pipeline, run: Run): Promise<Planned> {
     upgrades: base.format < FORMAT,
     erases,
     songs: songChanges(limits, base, { changes, added: songParts, rewritesAll, stale }),
-    events: { days, newParts: eventParts.map((part) => part.key) },
+    events,
   }
   const own = { ...work, planned: { ...planned, needsCommit: true, ...sizeOf(work, request, limits) } }
   // A retry may find other receipts, and an earlier attempt's work file may land after the retry's. So all attempts

@@ -5,7 +5,7 @@ import type { Changes, Commit, FileChange, FileTotals, Source } from '../../lake
 import { adjustTotals, fileFindingsOf, rejectsOf } from '../../lake/commit.ts'
 import { shrunkFinding } from '../../lake/findings.ts'
 import type { Page, PagedMap } from '../../lake/paged-map.ts'
-import { dayOfPart, type EventPart } from '../../lake/parts.ts'
+import { dayOfPart, type ListedPart } from '../../lake/parts.ts'
 import type { Pipeline } from '../pipeline.ts'
 import { dataWriter, type Run } from '../run.ts'
 import type { PendingReading, SourceChange } from './choose-readings.ts'
@@ -20,7 +20,7 @@ export async function recordSources(
   run: Run,
   { base, sources: known }: { base: Commit; sources: PagedMap<Source> },
   changes: readonly SourceChange[],
-  eventParts: readonly EventPart[],
+  eventParts: readonly ListedPart[],
 ): Promise<Recorded> {
   const { lake, limits } = pipeline
   const daysByKey = new Map<string, string[]>()

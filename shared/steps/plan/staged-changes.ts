@@ -1,13 +1,24 @@
-import { append, packed, sum } from '../../collections.ts'
-import { type Commit, countUsers, type Day, daysOf } from '../../lake/commit.ts'
+import { groupBy, packed, sum } from '../../collections.ts'
+import { mapInParallel } from '../../concurrency.ts'
+import { nullIfDamaged } from '../../errors.ts'
+import { type Commit, countUsers, type Day, daysOf, type Moment } from '../../lake/commit.ts'
 import type { Receipt } from '../../lake/inbox.ts'
-import { dayOfPart, type EventPart, keepSources, liveRows, type StagedPart } from '../../lake/parts.ts'
+import {
+  dayOfPart,
+  type EventPart,
+  keepSources,
+  liveRows,
+  type StagedPart,
+  withSources,
+} from '../../lake/parts.ts'
 import { shardsFor } from '../../lake/shards.ts'
 import { rawKindOf } from '../../tables/registry.ts'
-import { MAX_SLICES_PER_BATCH } from '../build/list-slices.ts'
+import { quietDays } from '../build/layers.ts'
+import { outlineDay, shareOfBatch } from '../build/list-slices.ts'
 import type { Limits, Pipeline } from '../pipeline.ts'
+import { scatteredParts } from '../restage.ts'
 import type { Actions } from '../run.ts'
-import type { Plan, Planned, SongChanges } from '../work-files.ts'
+import type { DayChanges, Plan, Planned, SongChanges } from '../work-files.ts'
 import type { SourceChange } from './choose-readings.ts'
 
 // Which staged rows come and go, and how much work that is.
@@ -52,40 +63,47 @@ export function songChanges(
   }
 }
 
-/** The days that gain or lose staged rows, with their new parts and, as yet, their old slices. */
+/** The days that gain or lose staged rows or have gone quiet, with their new parts and, as yet, their old slices. */
 export async function changedDays(
   { lake }: Pipeline,
   base: Commit,
   changes: readonly SourceChange[],
   added: readonly EventPart[],
-): Promise<Record<string, Day>> {
+  { now, rebuild }: { now: Moment; rebuild?: boolean },
+): Promise<DayChanges> {
   const withdrawn = new Set(changes.map(({ key }) => key))
-  const addedByDay = new Map(changes.flatMap(({ before }) => before?.days ?? []).map((day) => [day, []]))
-  for (const part of added) append<EventPart, string>(addedByDay, dayOfPart(part), part)
-
+  const losing = new Set(changes.flatMap(({ before }) => before?.days ?? []))
+  const addedByDay = groupBy(added, dayOfPart)
+  const quiet = quietDays(base, now).filter((day) => !addedByDay.has(day))
+  async function withdraw(part: EventPart): Promise<EventPart[]> {
+    // A rebuild does without a part whose rows and list are both lost. The audit then asks where its rows went.
+    const listed = await withSources(lake, part).catch((error) =>
+      rebuild ? nullIfDamaged(error) : Promise.reject(error),
+    )
+    const kept = keepSources(listed ? [listed] : [], (key) => !withdrawn.has(key))
+    return sum(kept, liveRows) === part.rows ? [part] : kept
+  }
   const stored = daysOf(lake, base)
   const days: Record<string, Day> = {}
-  for (const name of [...addedByDay.keys()].sort()) {
+  for (const name of [...new Set([...losing, ...addedByDay.keys(), ...quiet])].sort()) {
     const { parts = [], slices = [] } = (await stored.get(name)) ?? {}
-    const kept = keepSources(parts, (key) => !withdrawn.has(key))
+    const kept = losing.has(name) ? (await mapInParallel(parts, withdraw)).flat() : parts
     days[name] = { parts: [...kept, ...(addedByDay.get(name) ?? [])], slices }
   }
-  return days
+  return { days, newParts: added.map(({ key }) => key), quiet }
 }
 
 /** A run is small if it has about one batch of slices to build, and nothing else that could need a fan-out. */
 export function sizeOf(
   { draft, stale, upgrades, erases, songs, events }: Omit<Plan, 'planned'>,
   request: Actions,
-  { sliceRows, batchRows, shardRows }: Limits,
-): Pick<Planned, 'isSmall' | 'changesShards' | 'shards' | 'newSongs'> {
-  const days = Object.values(events.days)
-  const rows = sum(
-    days.flatMap(({ parts }) => parts),
-    liveRows,
-  )
-  const isOneBatch = days.length <= MAX_SLICES_PER_BATCH && rows <= (days.length > 1 ? batchRows : sliceRows)
-  const hasFewUsers = draft.users.shards === 1 && countUsers(draft) <= shardRows
+  limits: Limits,
+): Pick<Planned, 'isSmall' | 'restages' | 'changesShards' | 'shards' | 'newSongs'> {
+  const days = Object.entries(events.days).map(([name, day]) => outlineDay(name, day, events, limits))
+  const due = days.flat().filter(({ added }) => added.length > 0)
+  const isOneBatch = due.length <= 1 || sum(due, (outline) => shareOfBatch(outline, limits)) <= 1
+  const restages = erases !== null || days.some((cuts) => scatteredParts(cuts, limits).length > 0)
+  const hasFewUsers = draft.users.shards === 1 && countUsers(draft) <= limits.shardRows
   const { shards = 0, added = [] } = songs ?? {}
   return {
     isSmall:
@@ -93,10 +111,11 @@ export function sizeOf(
       stale.length === 0 &&
       !request.rebuild &&
       !upgrades &&
-      !erases &&
+      !restages &&
       !songs &&
       !request.days &&
       hasFewUsers,
+    restages,
     changesShards: shards > 1,
     shards,
     newSongs: added.length,

@@ -14,7 +14,7 @@ import { bytesOf, differsInEncodingOnly, isFinal, songYear, type Year } from './
 import { type Edit, REMOVALS, WRITES } from './edits.ts'
 
 const MAX_ATTEMPTS = 5
-/** They are tiny, so they may take nearly all of the SDK's 50 sockets. */
+/** They are tiny, so they may take more of the SDK's sockets. */
 const SONG_FILES_IN_FLIGHT = 48
 
 /** The first half of publishing: takes rows out of the files that should no longer hold them. */
@@ -105,9 +105,12 @@ async function applyEdit(pipeline: Pipeline, run: Run, edit: Edit, year: Year): 
 }
 
 /**
- * Whether the file may already be what the whole publish would make of it. A removal that holds songs back
+ * Whether the file may already be what the whole publish would make of it. A removal that holds rows back
  * has to ask, or an attempt that outlives its own retry would undo the write that follows it.
  */
 function mayBeFinal({ content, isRepair = false }: Edit): boolean {
-  return content !== null && (isRepair || ('songs' in content && content.songs.without.length > 0))
+  return (
+    content !== null &&
+    (isRepair || ('songs' in content ? content.songs.without.length > 0 : 'isHeldBack' in content))
+  )
 }

@@ -19,9 +19,10 @@ export function songYear(schema: Schema, songs: Year['songs']): Year {
   return { songs, columns: { artist: omit(schema, 'year', 'artist_id'), year: omit(schema, 'year') } }
 }
 
-/** `null` if all of its songs are held back. */
+/** `null` if all of it is held back. */
 export async function bytesOf(lake: Store, content: Content, year: Year): Promise<Uint8Array | null> {
-  return 'copyOf' in content ? readFile(lake, content.copyOf) : encodeSongs(content.songs, year)
+  if ('songs' in content) return encodeSongs(content.songs, year)
+  return content.isHeldBack ? null : readFile(lake, content.copyOf)
 }
 
 /** Whether a published file has the content's very bytes, with no song held back. */

@@ -14,7 +14,8 @@ export interface SongRows {
   without: string[]
 }
 
-export type Content = { copyOf: string } | { songs: SongRows }
+/** A copy that is held back is deleted for now, unless it is there already. */
+export type Content = { copyOf: string; isHeldBack?: true } | { songs: SongRows }
 
 /** One write or deletion under `tables/` or `rejects/`. */
 export interface Edit {

@@ -4,7 +4,7 @@ import { type Commit, EMPTY_COMMIT, rejectsOf } from '../../lake/commit.ts'
 import { publishedRejectsKey } from '../../lake/rejects.ts'
 import type { Store } from '../../storage/store.ts'
 import { type Dimension, isOfKind, tablesOfKind } from '../../tables/registry.ts'
-import { type Edits, removalsOfAllBut, type Standing } from './edits.ts'
+import { type Edit, type Edits, removalsOfAllBut, type Standing } from './edits.ts'
 import { publishedKey, publishedPrefix } from './paths.ts'
 import { isSameYear, songEdits, songYearsOf } from './song-edits.ts'
 
@@ -64,10 +64,12 @@ async function copyJobs(lake: Store, earlier: readonly Commit[], current: Commit
     const wanted = new Map<string, Copy>()
     for (const { table, partition, before, after } of changes) {
       const fresh = new Set(filesNotIn(after, before))
+      const layered = new Set(after.flatMap(({ chain, span }) => (chain ? span?.start : [])))
       for (const file of after) {
         const key = publishedKey(table, partition, file.name)
         wanted.set(key, {
           copyOf: file.key,
+          hasLayers: layered.has(file.span?.start),
           isChanged: fresh.has(file) || (wanted.get(key)?.isChanged ?? false),
         })
       }
@@ -92,11 +94,16 @@ async function rejectsJobs(lake: Store, earlier: readonly Commit[], current: Com
 interface Copy {
   copyOf: string
   isChanged: boolean
+  /** The file that it replaces may then have rows that now belong to another. */
+  hasLayers?: boolean
 }
 
 async function* copyEdits(wanted: ReadonlyMap<string, Copy>, published: Standing): AsyncGenerator<Edits> {
   const writes = [...wanted]
     .filter(([key, { isChanged }]) => isChanged || !published.has(key))
     .map(([key, { copyOf }]) => ({ key, version: published.get(key) ?? null, content: { copyOf } }))
-  yield { removals: removalsOfAllBut(wanted, published), writes }
+  const heldBack = writes
+    .filter(({ key, version }) => version !== null && wanted.get(key)?.hasLayers)
+    .map((edit): Edit => ({ ...edit, content: { ...edit.content, isHeldBack: true } }))
+  yield { removals: [...removalsOfAllBut(wanted, published), ...heldBack], writes }
 }

@@ -3,6 +3,9 @@ import type { Access } from '../store.ts'
 
 const IMPATIENCE = { maxAttempts: 2, requestHandler: { connectionTimeout: 2000, socketTimeout: 2000 } }
 
+/** Room for all files of a match index beside a step's other requests. */
+const SOCKETS = 100
+
 export function createS3Client({ unsigned, impatient }: Access = {}): S3Client {
   return new S3Client({
     // An emulator or a private endpoint has no host name for each bucket.
@@ -11,7 +14,7 @@ export function createS3Client({ unsigned, impatient }: Access = {}): S3Client {
     // S3 answers 503 for a while as a busy prefix scales up, which outlasts the default three attempts.
     maxAttempts: Number(process.env.AWS_MAX_ATTEMPTS) || 8,
     // By default the SDK waits for ever on a silent connection.
-    requestHandler: { connectionTimeout: 10_000, socketTimeout: 60_000 },
+    requestHandler: { connectionTimeout: 10_000, socketTimeout: 60_000, httpsAgent: { maxSockets: SOCKETS } },
     ...(impatient && IMPATIENCE),
     ...(unsigned && anonymous()),
   })

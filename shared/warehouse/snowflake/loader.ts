@@ -157,7 +157,7 @@ export class SnowflakeWarehouse implements Warehouse {
     const landed = this.#attempt.landed.get(table) ?? []
     return [
       ...deleteReplaced(replacement, target),
-      ...landed.map((name): Statement => [insertLanded(table, target, name), []]),
+      ...landed.map((name): Statement => [insertLanded(replacement, target, name), []]),
     ]
   }
 

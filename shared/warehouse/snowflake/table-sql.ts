@@ -1,6 +1,6 @@
 import type { ColumnType, Schema } from '../../columns/schema.ts'
 import type { Derivation } from '../../tables/table.ts'
-import { deletions } from '../regions.ts'
+import { deletions, withoutHeld } from '../regions.ts'
 import type { Statement } from '../statement.ts'
 import type { WarehouseColumn, WarehouseTable, WarehouseType } from '../tables.ts'
 import type { View } from '../views.ts'
@@ -66,9 +66,20 @@ function selectLanded({ columns }: WarehouseTable, landingTable: string): string
   return `SELECT ${list.join(', ')} FROM ${landingTable} AS LANDED`
 }
 
-export function insertLanded(table: WarehouseTable, target: string, landingTable: string): string {
+export function insertLanded(
+  replacement: Omit<Replacement, 'regions'>,
+  target: string,
+  landingTable: string,
+): string {
+  const { table } = replacement
+  const rows = withoutHeld(
+    selectLanded(table, landingTable),
+    target,
+    replacement,
+    (instant) => `TO_TIMESTAMP_NTZ(${instant}, 3)`,
+  )
   const list = table.columns.map(({ name }) => identifier(name))
-  return `INSERT INTO ${target} (${list.join(', ')}) ${selectLanded(table, landingTable)}`
+  return `INSERT INTO ${target} (${list.join(', ')}) ${rows}`
 }
 
 export function deleteReplaced({ table, regions }: Replacement, target: string): Statement[] {

@@ -1,18 +1,43 @@
-import { contains, dayOf, daySpan, encloses, monthSpan, type Span, yearSpan } from '../../../calendar.ts'
-import { packed } from '../../../collections.ts'
-import { type Commit, countUsers, type Day, daysOf, type Rollup } from '../../../lake/commit.ts'
+import {
+  contains,
+  DAY_MS,
+  dayOf,
+  daySpan,
+  encloses,
+  monthSpan,
+  type Span,
+  yearSpan,
+} from '../../../calendar.ts'
+import { packed, sum } from '../../../collections.ts'
+import {
+  type Commit,
+  countUsers,
+  type Day,
+  daysOf,
+  filesOfUsers,
+  type Rollup,
+  stacksOf,
+} from '../../../lake/commit.ts'
 import type { DataFile } from '../../../lake/files.ts'
 import type { Difference, PagedMap } from '../../../lake/paged-map.ts'
 import { shardsFor } from '../../../lake/shards.ts'
 import { isOfKind } from '../../../tables/registry.ts'
 import type { PlannedBuild } from '../build.ts'
+import { summariesOf } from '../layers.ts'
 import { estimateUsers, type UserSample } from './sample.ts'
 
 // `users` and `user_levels` come from replaying the slices' user summaries in order of time.
 //
-// Rollups keep that from growing with history. There is one for everything before the latest day, so a new day
-// replays two or three files. There is one for each finished month and year, so a correction long ago replays a
+// Rollups keep that from growing with history. There is one for all but the latest days, so a new day
+// replays a few files. There is one for each finished month and year, so a correction long ago replays a
 // few dozen.
+
+/** More would make each commit longer than the files that they spare. */
+const MAX_USER_FILES = 128
+
+/** A run with few users leaves up to this many slices outside the rollup, which would cost it a copy of all users. */
+const MAX_SLICES_LEFT_OUT = 6
+const FEW_USERS_SHARE = 0.1
 
 /** A rollup by its span, or a batch of slices by its number. */
 export type Stretch = Span | number
@@ -26,13 +51,16 @@ export interface Merge {
 /** What each shard of the users has to do. */
 export interface Replay {
   shards: number
-  /** The summaries of consecutive slices. */
-  batches: DataFile[][]
+  files: number
+  /** The summaries of consecutive slices, each with its layers'. */
+  batches: DataFile[][][]
   /** The last commit's rollups that still hold. */
   valid: Rollup[]
   /** The months and years that need a rollup. Each may draw on those before it. */
   finished: Merge[]
   earlier: Merge
+  /** Whether that becomes a rollup. */
+  rollsUp: boolean
   latest: Merge
 }
 
@@ -53,24 +81,26 @@ export async function planReplay(
 
   const valid = withoutDays(previous.users.rollups, changed)
   const rolledUp = valid.map(({ span }) => span)
-  const batches: DataFile[][] = []
+  const batches: DataFile[][][] = []
   async function merge(span: Span): Promise<Merge> {
     const sources: Stretch[] = []
     for (const part of cover(span, rolledUp)) {
       if (part.isRollup) sources.push(part.span)
       else {
         const summaries = await sliceSummaries(days, part.span)
-        for (const batch of packed(summaries, ({ rows }) => rows, limits.sliceRows))
+        for (const batch of packed(summaries, (files) => sum(files, ({ rows }) => rows), limits.sliceRows))
           sources.push(batches.push(batch) - 1)
       }
     }
     return { span, sources }
   }
 
-  const latest = days.lastName ? daySpan(days.lastName) : { start: 0, end: 0 }
+  // Two days, so that yesterday's late events leave the rollups alone.
+  const end = days.lastName ? daySpan(days.lastName).end : 0
+  const latest = { start: Math.max(end - 2 * DAY_MS, 0), end }
   const earlier = { start: 0, end: latest.start }
-  // A new latest day finishes the month and year of the one before it, whatever its own users.
-  const touched = lastDay ? [...changed, lastDay] : changed
+  // A new latest day finishes the months and years of the last two, whatever its own users.
+  const touched = lastDay ? [...changed, lastDay, dayOf(daySpan(lastDay).start - 1)] : changed
   const finished: Merge[] = []
   for (const span of [...touched.map(monthSpan), ...touched.map(yearSpan)]) {
     if (!encloses(earlier, span) || rolledUp.some((other) => isSameSpan(span, other))) continue
@@ -83,7 +113,18 @@ export async function planReplay(
   // At least half of the truth, which the next run then knows.
   const users = Math.max(estimateUsers(sample), countUsers(previous))
   const shards = Math.max(shardsFor(users, limits.shardRows), previous.users.shards)
-  return { shards, batches, valid, finished, earlier: await merge(earlier), latest: await merge(latest) }
+  const files = Math.max(
+    Math.min(shardsFor(users, limits.bucketRows), MAX_USER_FILES),
+    shards,
+    filesOfUsers(previous),
+  )
+  const past = await merge(earlier)
+  const leftOut = sum(past.sources, (source) =>
+    typeof source === 'number' ? (batches[source] ?? []).length : 1,
+  )
+  const isFew = estimateUsers(sample) < users * FEW_USERS_SHARE
+  const rollsUp = leftOut > 1 + (isFew ? MAX_SLICES_LEFT_OUT : 0)
+  return { shards, files, batches, valid, finished, earlier: past, rollsUp, latest: await merge(latest) }
 }
 
 export function isSameSpan(a: Span, b: Span): boolean {
@@ -91,13 +132,9 @@ export function isSameSpan(a: Span, b: Span): boolean {
 }
 
 function summaryKeys(day: Day | undefined): string {
-  return summariesOf(day)
+  return summariesOf(day?.slices ?? [])
     .map((file) => file.key)
     .join()
-}
-
-function summariesOf(day: Day | undefined): DataFile[] {
-  return day?.slices.flatMap((slice) => slice.userSummary ?? []) ?? []
 }
 
 function withoutDays(rollups: readonly Rollup[], days: readonly string[]): Rollup[] {
@@ -120,9 +157,10 @@ function* cover(whole: Span, rollups: readonly Span[]): Generator<{ span: Span; 
   yield { span: { start: covered, end: whole.end }, isRollup: false }
 }
 
-async function sliceSummaries(days: PagedMap<Day>, { start, end }: Span): Promise<DataFile[]> {
-  const summaries: DataFile[] = []
+async function sliceSummaries(days: PagedMap<Day>, { start, end }: Span): Promise<DataFile[][]> {
+  const summaries: DataFile[][] = []
   if (start === end) return summaries
-  for await (const [, day] of days.entries(dayOf(start), dayOf(end - 1))) summaries.push(...summariesOf(day))
-  return summaries
+  for await (const [, day] of days.entries(dayOf(start), dayOf(end - 1)))
+    summaries.push(...stacksOf(day.slices).map(summariesOf))
+  return summaries.filter((files) => files.length > 0)
 }

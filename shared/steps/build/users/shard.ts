@@ -1,20 +1,21 @@
 import { pMapIterable } from 'p-map'
 import { dayOf, type Span } from '../../../calendar.ts'
-import { sum } from '../../../collections.ts'
-import { countRows } from '../../../columns/columns.ts'
-import { allOf } from '../../../concurrency.ts'
+import { groupBy, sum } from '../../../collections.ts'
+import { at, countRows, rowsWhere, takeRows } from '../../../columns/columns.ts'
+import { allOf, mapInParallel } from '../../../concurrency.ts'
 import type { Commit, Rollup } from '../../../lake/commit.ts'
-import { type DataFile, readColumns } from '../../../lake/files.ts'
-import { overlapping, type Shard } from '../../../lake/shards.ts'
+import type { DataFile } from '../../../lake/files.ts'
+import { overlapping, type Shard, shardsOfRows, shardsWithin } from '../../../lake/shards.ts'
 import type { UserSummary } from '../../../tables/records.ts'
 import { tablesOfKind } from '../../../tables/registry.ts'
 import { mergeSummaries, USER_SUMMARY } from '../../../tables/user-summary.ts'
 import type { Build } from '../build.ts'
 import { joinDimensions, type SomeDimensions, writeDimensions } from '../dimensions.ts'
+import { readSummary } from '../layers.ts'
 import { narrow } from '../pieces.ts'
 import { isSameSpan, type Merge, type Replay, type Stretch } from './replay.ts'
 
-const SUMMARIES_IN_FLIGHT = 4
+const SUMMARIES_IN_FLIGHT = 8
 
 export interface BuiltUsers {
   dimensions: SomeDimensions
@@ -29,23 +30,23 @@ export async function replayShard(
   build: Build,
   replay: Replay,
   shard: Shard,
-  batches: readonly DataFile[][],
+  batches: readonly DataFile[][][],
 ): Promise<BuiltUsers> {
   const { lake, writer, previous } = build
   const written: { span: Span; file: DataFile }[] = []
   const reader =
-    (file: DataFile, from = shard.count): Read =>
+    (files: DataFile[], from = shard.count): Read =>
     async () => {
-      const all = await readColumns(lake, USER_SUMMARY, file)
+      const all = await readSummary(lake, files)
       return narrow(USER_SUMMARY, all, { by: all.user_id, from, to: shard })
     }
   const readersOf = (source: Stretch): Read[] => {
-    if (typeof source === 'number') return (batches[source] ?? []).map((file) => reader(file))
+    if (typeof source === 'number') return (batches[source] ?? []).map((files) => reader(files))
     const fresh = written.find(({ span }) => isSameSpan(span, source))
-    if (fresh) return [reader(fresh.file)]
+    if (fresh) return [reader([fresh.file])]
     // A rollup keeps its shards until it is next written, so it may have fewer than the users.
     const { summaries } = replay.valid.find(({ span }) => isSameSpan(span, source)) as Rollup
-    return overlapping(summaries, shard).map((file) => reader(file, summaries.length))
+    return overlapping(summaries, shard).map((file) => reader([file], summaries.length))
   }
   const merge = ({ sources }: Merge): Promise<UserSummary> => mergeInOrder(build, sources.flatMap(readersOf))
   const rollUp = async ({ span }: Merge, rows: UserSummary): Promise<void> => {
@@ -57,10 +58,21 @@ export async function replayShard(
   for (const each of replay.finished) await rollUp(each, await merge(each))
   const [earlier, latest] = await allOf(merge(replay.earlier), merge(replay.latest))
   const [dimensions] = await allOf(
-    writeDimensions(build, shard, tablesOfKind('user'), { summary: mergeSummaries([earlier, latest]) }),
-    rollupsToWrite(replay).includes(replay.earlier) && rollUp(replay.earlier, earlier),
+    writeUsers(build, shardsWithin(shard, replay.files), mergeSummaries([earlier, latest])),
+    replay.rollsUp && rollUp(replay.earlier, earlier),
   )
   return { dimensions, rollups: written.map(({ file }) => file) }
+}
+
+/** In small files, since one user's change replaces a whole file. */
+async function writeUsers(build: Build, files: Shard[], all: UserSummary): Promise<SomeDimensions> {
+  const shards = shardsOfRows(all.user_id, files[0]?.count ?? 1)
+  const rows = groupBy(rowsWhere(all), (row) => at(shards, row))
+  const written = await mapInParallel(files, (shard) => {
+    const summary = takeRows(USER_SUMMARY, all, rows.get(shard.index) ?? [])
+    return writeDimensions(build, shard, tablesOfKind('user'), { summary })
+  })
+  return joinDimensions(written)
 }
 
 /** Takes what each shard has built. */
@@ -70,26 +82,25 @@ export function withUsers(next: Commit, replay: Replay, shards: readonly BuiltUs
     summaries: shards.map(({ rollups }) => rollups[i] as DataFile),
   }))
   const { start, end } = replay.earlier.span
-  const rollups = [...replay.valid, ...fresh].filter(({ span }) => span.start !== start || span.end === end)
+  const valid = replay.valid.filter(
+    ({ span }) => span.start !== start || (!replay.rollsUp && span.end <= end),
+  )
   return {
     ...next,
-    users: { shards: replay.shards, rollups },
+    users: { shards: replay.shards, files: replay.files, rollups: [...valid, ...fresh] },
     dimensions: { ...next.dimensions, ...joinDimensions(shards.map(({ dimensions }) => dimensions)) },
   }
 }
 
-export function mergeFiles(build: Build, files: readonly DataFile[]): Promise<UserSummary> {
+export function mergeFiles(build: Build, slices: readonly DataFile[][]): Promise<UserSummary> {
   return mergeInOrder(
     build,
-    files.map((file) => () => readColumns(build.lake, USER_SUMMARY, file)),
+    slices.map((files) => () => readSummary(build.lake, files)),
   )
 }
 
-function rollupsToWrite({ finished, earlier }: Replay): Merge[] {
-  const isNew = earlier.sources.some(
-    (source) => typeof source === 'number' || !isSameSpan(source, earlier.span),
-  )
-  return isNew ? [...finished, earlier] : finished
+function rollupsToWrite({ finished, earlier, rollsUp }: Replay): Merge[] {
+  return rollsUp ? [...finished, earlier] : finished
 }
 
 /** Merges whenever the rows that wait outnumber the merged ones, which bounds both the memory and the work. */

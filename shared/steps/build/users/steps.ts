@@ -57,7 +57,7 @@ export async function buildUserShard(pipeline: Pipeline, run: Run, index: number
   const { lake } = pipeline
   const [build, { replay }] = await allOf(openBuild(pipeline, run), GATHERED.read(lake, run.id))
   const pieces = await listPieces(build, 'users', index)
-  const own = replay.batches.map((_, batch) => [pieces.get(batch) ?? []].flat())
+  const own = replay.batches.map((_, batch) => [[pieces.get(batch) ?? []].flat()])
   const built = await replayShard(build, replay, { index, count: replay.shards }, own)
   await BUILT_USERS.batch(index).write(lake, run.id, built)
   return {}
