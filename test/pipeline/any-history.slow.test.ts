@@ -115,23 +115,83 @@ afterEach(() => vi.unstubAllEnvs())
 test('any history of uploads, runs, rules and own fields gives the tables of a fresh build, and events keep their ids', async () => {
   const history = fc.array(round, { minLength: 3, maxLength: 6 })
   await fc.assert(
-    fc.asyncProperty(history, oneOf({}, TINY_LIMITS, { shardRows: 2 }), async (rounds, limits) => {
-      const scenario = new Scenario({ limits })
-      // A prune refuses to run without any raw file.
-      await scenario.upload('log_data/empty.json', [])
-      scenario.sent = new Map()
-      const ids = new Map()
-      for (const { archive, changes, toggled, rules, zone, request } of rounds) {
-        vi.stubEnv('TZ', zone)
-        for (const file of archive) await apply(scenario, { do: 'archive', file })
-        for (const each of changes) await apply(scenario, each)
-        const events = await applyRules(scenario, rules)
-        await scenario.run({ ...request, ...events, ...(await toggleFields(scenario, toggled)) })
-        expectStableIds(ids, await scenario.verifyAgainstFreshBuild())
-      }
-    }),
+    fc.asyncProperty(
+      history,
+      oneOf({ layerRows: 1, bucketRows: 1 }, TINY_LIMITS, { shardRows: 2 }),
+      async (rounds, limits) => {
+        const scenario = new Scenario({ limits })
+        // A prune refuses to run without any raw file.
+        await scenario.upload('log_data/empty.json', [])
+        scenario.sent = new Map()
+        const ids = new Map()
+        for (const { archive, changes, toggled, rules, zone, request } of rounds) {
+          vi.stubEnv('TZ', zone)
+          for (const file of archive) await apply(scenario, { do: 'archive', file })
+          for (const each of changes) await apply(scenario, each)
+          const events = await applyRules(scenario, rules)
+          await scenario.run({ ...request, ...events, ...(await toggleFields(scenario, toggled)) })
+          expectStableIds(ids, await scenario.verifyAgainstFreshBuild())
+        }
+      },
+    ),
     { seed: SEED, numRuns: HISTORIES },
   )
+}, 3_600_000)
+
+// Many small files into one day. Most events are new, some share an instant or a user's history, and some are copies.
+const streamed = fc
+  .record({
+    ts: fc.nat(40).map((step) => NEW_YEAR + step * 30 * 60_000),
+    page: oneOf('NextSong', 'NextSong', 'Home'),
+    userId: oneOf('1', '2', '3', '4', 'Zoë', ''),
+    sessionId: oneOf(1, 2, 3),
+    itemInSession: oneOf(0, 1, 2, null),
+    level: oneOf('free', 'free', 'free', 'free', 'paid', null),
+    firstName: oneOf('Ada', 'Ada', 'Ada', 'Ada', 'Bo', null),
+    song: title,
+  })
+  .map((event) => play(event.page === 'Home' ? { ...event, song: null } : event))
+
+const streamedFile = fc.record({
+  records: fc.array(streamed, { minLength: 1, maxLength: 3 }),
+  repeats: fc.array(fc.nat(), { maxLength: 1 }),
+  // Now and then it replaces an earlier file, and its name may sort before or after the others.
+  name: fc.nat(400),
+  isLoaded: fc.boolean(),
+})
+
+test('any stream of small files gives the tables of a fresh build, through appends, merges and corrections', async () => {
+  const stream = fc.record({
+    first: fc.array(streamed, { minLength: 25, maxLength: 40 }),
+    files: fc.array(streamedFile, { minLength: 12, maxLength: 20 }),
+    sliceRows: oneOf(30, 1000),
+    exclude: oneOf([], [{ user_id: '2' }, { level: 'paid', page: 'home' }]),
+  })
+  const loads = { appends: 0, merges: 0 }
+  await fc.assert(
+    fc.asyncProperty(stream, async ({ first, files, sliceRows, exclude }) => {
+      const scenario = new Scenario({ limits: { layerRows: 1, sliceRows, bucketRows: 3 } })
+      await scenario.upload('song_data/s.json', [song()])
+      await scenario.upload('log_data/2.json', first)
+      await scenario.run(await applyRules(Object.assign(scenario, { sent: new Map() }), { exclude }))
+      for (const { records, repeats, name, isLoaded } of files) {
+        const sent = [...scenario.files].flatMap(([key, own]) => (key.startsWith('log') ? own : []))
+        await scenario.upload(`log_data/${name}.json`, [
+          ...records,
+          ...repeats.map((i) => sent[i % sent.length]),
+        ])
+        await scenario.run({}, isLoaded ? {} : { openWarehouse: async () => null })
+        const layers = scenario.lake.changed('tables/songplays/').filter((key) => key.includes('.layer-'))
+        if (scenario.lake.changed('data/').some((key) => key.includes('.layer-')))
+          loads[layers.length > 2 ? 'merges' : 'appends']++
+        if (isLoaded) await scenario.verify()
+      }
+      await scenario.run()
+      await scenario.verifyAgainstFreshBuild()
+    }),
+    { seed: SEED, numRuns: Math.ceil(HISTORIES / 3) },
+  )
+  expect(Math.min(loads.appends, loads.merges)).toBeGreaterThan(5)
 }, 3_600_000)
 
 /** Answers with the request that sets them. A file that is gone stays as it was read. */

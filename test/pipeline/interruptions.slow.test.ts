@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises'
 import { expect, test } from 'vitest'
 import { collect } from '../../shared/collections.ts'
 import { ConflictError, LeaseLostError } from '../../shared/errors.ts'
@@ -5,7 +6,7 @@ import { readHead } from '../../shared/lake/head.ts'
 import { STEPS } from '../../shared/run/perform.ts'
 import { expectedTables } from '../support/model.ts'
 import { withoutIds } from '../support/read-tables.ts'
-import { dayOfPlays, play, song } from '../support/records.ts'
+import { dayOfPlays, minutesOfPlays, play, song } from '../support/records.ts'
 import { built } from '../support/scenario.ts'
 
 const BEFORE = {
@@ -73,6 +74,52 @@ test.each([
     }
   },
 )
+
+const MORNING = minutesOfPlays(0, 30)
+
+async function withLayers(count) {
+  const scenario = await built({ 'log_data/m.json': MORNING }, { warehouse: false, limits: { layerRows: 1 } })
+  for (let layer = 0; layer < count; layer++) {
+    await scenario.upload(`log_data/${layer}.json`, minutesOfPlays(30 + layer, 1))
+    await scenario.run()
+  }
+  return scenario
+}
+
+test.each([
+  ['an append', 1, { 'log_data/n.json': minutesOfPlays(40, 1) }],
+  ['a merge', 4, { 'log_data/n.json': minutesOfPlays(40, 1) }],
+  ['a correction, whose row the next upload brings back', 2, { 'log_data/m.json': MORNING.slice(1) }],
+])('after a crash at any write of %s, no table ever shows a key twice', async (_, layers, change) => {
+  const layered = await withLayers(layers)
+  const next = { 'log_data/o.json': [MORNING[0], ...minutesOfPlays(50, 1)] }
+  const expected = await expectedTables(
+    new Map([...layered.files, ...Object.entries({ ...change, ...next })]),
+  )
+  for (let survive = 0, hasCrashed = true; hasCrashed; survive++) {
+    const scenario = await layered.copy()
+    await uploadAll(scenario, change)
+    let written = 0
+    scenario.lake.hooks.before = (call) => {
+      if (isWrite(call) && written++ >= survive) throw new Error('crash')
+    }
+    hasCrashed = await scenario.run().then(
+      () => false,
+      (error) => expect(error.message).toContain('crash') ?? true,
+    )
+    // Files are written side by side, so the slice's own is held up to let a layer overtake it.
+    scenario.lake.hooks.before = async ({ method, key }) => {
+      if (method === 'put' && key.endsWith('2018-11-01.parquet')) await setTimeout(5)
+    }
+    scenario.lake.hooks.after = async (call) => {
+      if (isWrite(call) && String(call.key).startsWith('tables/')) expectUniqueKeys(await scenario.tables())
+    }
+    expectUniqueKeys(await scenario.tables())
+    await uploadAll(scenario, next)
+    await scenario.run()
+    expect(withoutIds(await scenario.tables()), `crash after ${survive} writes`).toEqual(expected)
+  }
+})
 
 test('a run that stalls before any write, and wakes after a takeover, does not undo its successor', async () => {
   const latest = {

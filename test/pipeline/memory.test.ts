@@ -13,9 +13,24 @@ test('a slice holds the texts of its own events only, though every raw file span
   const files = { 'log_data/a.json': logOfServer(0), 'log_data/b.json': logOfServer(1) }
   const scenario = await built(files, { warehouse: false, limits: { batchFiles: 1, sliceRows: 32 } })
 
-  const titles = vi.mocked(sliceRowsOf).mock.calls.map(([, events]) => events.song_title)
+  const titles = vi.mocked(sliceRowsOf).mock.calls.map(([, { plays }]) => plays.events.song_title)
   expect(titles.map(({ codes, values }) => [codes.length, values.length - 1])).toEqual(
     Array(4).fill([32, 16]),
   )
+  await scenario.verify()
+})
+
+test('wide records make short slices, however few they are', async () => {
+  const wide = Array.from({ length: 64 }, (_, i) =>
+    play({ ts: NOV_1 + (i * DAY) / 64, location: `${i} `.padEnd(1000, 'x') }),
+  )
+  vi.mocked(sliceRowsOf).mockClear()
+  const scenario = await built(
+    { 'log_data/a.json': wide },
+    { warehouse: false, limits: { sliceBytes: 20_000 } },
+  )
+  expect(vi.mocked(sliceRowsOf).mock.calls.map(([, { plays }]) => plays.rows.length)).toEqual([
+    16, 16, 16, 16,
+  ])
   await scenario.verify()
 })

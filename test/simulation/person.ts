@@ -1,6 +1,7 @@
 import { weighted } from '../../cli/generate/random.ts'
 import { ERASED_USER } from './erasure.ts'
-import { RAW_KEYS, RULES } from './raw-files.ts'
+import { RAW_KEYS, RULES, STREAM_KEYS } from './raw-files.ts'
+import { MINUTE } from './scheduler.ts'
 import { committedReading, OWN_FIELD } from './verdict.ts'
 import type { World } from './world.ts'
 
@@ -33,6 +34,13 @@ export class Person {
 
   upload() {
     return this.#world.rawFiles.upload(this.#world.random.pick(RAW_KEYS))
+  }
+
+  /** Far enough apart for most files to get a run of their own. */
+  stream() {
+    const { rawFiles, scheduler } = this.#world
+    for (const [i, key] of STREAM_KEYS.entries())
+      scheduler.after(2 * i * MINUTE, () => void rawFiles.upload(key))
   }
 
   /** Only what the lake has taken in, and never every file, since a prune then refuses. */

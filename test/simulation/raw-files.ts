@@ -5,6 +5,17 @@ import type { World } from './world.ts'
 const at = (day: number, hour: number, fields = {}) =>
   play({ ts: NOV_1 + day * DAY + hour * HOUR, ...fields })
 
+/** Small files for one day. The first spans it, and the others bring late events, a repeat and a taken instant. */
+const STREAM = [
+  [2, 7, 10, 13, 16, 19].map((hour) => at(0, hour, { userId: '4' })),
+  [at(0, 22, { userId: '4' })],
+  [at(0, 8, { userId: '4', level: 'paid' })],
+  [at(0, 7, { userId: '4' })],
+  [at(0, 10, { userId: '2' })],
+  [at(0, 23), pageView({ ts: NOV_1 + 9 * HOUR, userId: '3' })],
+  [at(0, 3, { userId: '4', song: 'Ebb' })],
+]
+
 /**
  * What each raw file can hold. Between versions, rows move to other days, a day is cut finer, songs change
  * partition, duplicates change winner, and some versions differ in nothing that a count would show.
@@ -26,6 +37,7 @@ const VERSIONS = {
     [song({ artist_id: 'A2', duration: 190 })],
   ],
   'song_data/b.json': [[song({ song_id: 'S3', title: 'Ebb' })], [song({ artist_id: 'A3' })]],
+  ...Object.fromEntries(STREAM.map((records, minute) => [`log_data/minute-${minute}.json`, [records]])),
 }
 
 /** They mend the events that have a `track`, and leave a user's only event out. */
@@ -37,7 +49,8 @@ const STREAMED = { key: 'log_data/a.json', size: 2 ** 20 }
 /** Makes its records come in two batches, so that time can run out between them. */
 const GAP = '\n'.padEnd(4000)
 
-export const RAW_KEYS = Object.keys(VERSIONS)
+export const STREAM_KEYS = Object.keys(VERSIONS).slice(-STREAM.length)
+export const RAW_KEYS = Object.keys(VERSIONS).slice(0, -STREAM.length)
 
 const answers = new Map<string, object>()
 
@@ -47,7 +60,7 @@ export async function modelAnswer(
   erased: string | null,
   rules: { files: string[]; excludes: boolean },
 ) {
-  const state = JSON.stringify([RAW_KEYS.map((key) => versions.get(key)), erased, rules])
+  const state = JSON.stringify([Object.keys(VERSIONS).map((key) => versions.get(key)), erased, rules])
   if (!answers.has(state)) {
     const files = [...versions].map(([key, version]) => [
       key,

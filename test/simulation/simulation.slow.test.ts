@@ -55,6 +55,7 @@ async function simulate(seed: number) {
     error,
     remedy: story.remedy,
     faults: world.faults.struck,
+    hasMerged: world.warehouse.hasTakenMerge,
     trace: world.scheduler.trace,
   }
 }
@@ -70,15 +71,20 @@ test(`the guarantees hold under the faults of seeds ${SEEDS}`, { timeout: 0 }, a
   const failures = []
   const remedies = { nothing: 0, 'one run': 0, resync: 0 }
   const struck = new Set()
+  let merges = 0
   for (let seed = FIRST; seed <= LAST && failures.length < MAX_FAILURES; seed++) {
     const outcome = await simulate(seed)
     if (outcome.error) failures.push(describeFailure(seed, outcome))
     else remedies[outcome.remedy]++
+    if (outcome.hasMerged) merges++
     for (const fault of outcome.faults) struck.add(fault)
   }
   if (failures.length > 0) expect.fail(failures.join('\n\n'))
-  console.log(`Seeds by what they needed once faults stopped: ${JSON.stringify(remedies)}`)
+  console.log(
+    `Seeds by what they needed once faults stopped: ${JSON.stringify(remedies)}. ${merges} merged layers.`,
+  )
   if (LAST - FIRST < 299) return
+  expect(merges).toBeGreaterThan(0)
   expect(struck).toEqual(new Set(ALL_FAULTS))
   expect([...idleTargets.keys()]).toEqual([])
 })

@@ -23,6 +23,7 @@ const FIRST_FILES = ['log_data/a.json', 'song_data/a.json']
 const PAUSES = [0, 4 * HOUR, DAY + HOUR]
 const ACTIONS = weighted(
   ['upload', 8],
+  ['stream', 2],
   ['run', 3],
   ['archive', 1],
   ['forget', 1],

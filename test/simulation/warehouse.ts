@@ -27,12 +27,14 @@ export class MemoryWarehouse {
   tables = mapValues(TABLES, () => [])
   /** Only if the last load was handed over. */
   handover: Handover | null = null
+  hasTakenMerge = false
 
   advance({ from, to, replacements }: Advance, landed: Map<string, object[]>) {
     if (this.commit !== from) throw new ConflictError('Another run has loaded the warehouse.')
     this.commit = to
     for (const { table, regions, held } of replacements) {
       const stays = (row) => regions !== 'all' && !regions.some((region) => isIn(region, table, row))
+      if (held) this.hasTakenMerge = true
       const kept = this.tables[table.source].filter(stays)
       const keyOf = (row) => row[table.keyColumn.source]
       const there = new Set(held ? kept.filter((row) => contains(held, row.start_time)).map(keyOf) : [])

@@ -7,7 +7,7 @@ import { namesOf } from '../../shared/warehouse/snowflake/settings.ts'
 import { setupStatements } from '../../shared/warehouse/snowflake/setup-sql.ts'
 import { VIEWS } from '../../shared/warehouse/views.ts'
 import { start } from '../support/cli.ts'
-import { dayOfPlays, song } from '../support/records.ts'
+import { dayOfPlays, minutesOfPlays, song } from '../support/records.ts'
 import { connect, pythonTool, setUpFor } from '../support/snowflake/emulator.ts'
 import { STAGE_ROLE } from '../support/snowflake/identities.ts'
 import { useEmulators } from '../support/snowflake/rig.ts'
@@ -48,13 +48,26 @@ test('every statement of setup, check and the loads parses as Snowflake SQL', as
       'log_data/3': dayOfPlays(3),
       'song_data/s': [song(), song({ song_id: 'S2' })],
     },
-    { limits: { shardRows: 1 } },
+    { limits: { shardRows: 1, layerRows: 1 } },
   )
   const { settings, lake } = scenario
   const names = namesOf(settings)
   await collect(checkSnowflake({ names, connect: () => connect(settings), openLake: async () => lake }))
   await scenario.load({ eventFields: [String.raw`order=it's\a:timestamp`] })
   await scenario.load({ dropFields: ['order'] })
+  // The first is the biggest, so the others are merged above it.
+  for (const [minute, count] of [
+    [10, 5],
+    [1, 1],
+    [2, 1],
+    [3, 1],
+    [4, 1],
+    [5, 1],
+  ]) {
+    await scenario.upload(`log_data/minute-${minute}`, minutesOfPlays(minute, count))
+    await (minute > 3 && minute < 10 ? scenario.load() : scenario.run())
+  }
+  expect(scenario.sent.join()).toContain('AS HELD')
   await scenario.upload('song_data/s', [song({ duration: 190 })])
   const failCommit = (sql, send) => (sql === 'COMMIT' ? Promise.reject(new Error('down')) : send())
   await expect(scenario.load({}, failCommit)).rejects.toThrow('down')

@@ -194,6 +194,21 @@ test('a load replaces single shards, and all of them when there come to be more'
   await scenario.verifySnowflake()
 })
 
+test('an append copies only its own rows, and neither it nor a merge deletes any', async () => {
+  const files = { 'log_data/m.json': minutesOfPlays(0, 30) }
+  const scenario = await rig.newScenario(files, { limits: { layerRows: 1 } })
+  await scenario.load()
+  const copied = []
+  for (let minute = 30; minute < 35; minute++) {
+    await scenario.upload(`log_data/${minute}.json`, minutesOfPlays(minute, 1))
+    copied.push((await scenario.load()).rows)
+    expect(scenario.sent.filter((sql) => sql.includes('DELETE'))).toEqual([])
+  }
+  // A play and its instant each time, and then the five that were merged.
+  expect(copied).toEqual([2, 2, 2, 2, 10])
+  await scenario.verifySnowflake()
+})
+
 test('2,500 changed files go in at most 1,000 to a COPY', async () => {
   // Every other day, so that no two spans join. Each day has a file of songplays and one of time.
   const plays = (shift) => Array.from({ length: 1250 }, (_, n) => play({ ts: NOV_1 + 2 * n * DAY + shift }))

@@ -53,3 +53,10 @@ export function dayOfPlays(n) {
     play({ ts: ts + DAY - 1, sessionId: 100 + n, userId: '2', firstName: `Bo ${n}`, length: 190 }),
   ]
 }
+
+/** So many plays on 1 November, a minute apart, by users 0 to 9 in turn. */
+export function minutesOfPlays(first, count) {
+  return Array.from({ length: count }, (_, i) => first + i).map((minute) =>
+    play({ ts: NOV_1 + minute * 60_000, userId: String(minute % 10), itemInSession: minute }),
+  )
+}
