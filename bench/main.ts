@@ -3,7 +3,7 @@ import { join, resolve } from 'node:path'
 import { Argument, Command, InvalidArgumentError } from 'commander'
 import { messageOf } from '../shared/errors.ts'
 import { bigDimensions } from './cases/big-dimensions.ts'
-import { bigFile } from './cases/big-file.ts'
+import { bigFile, outOfOrder } from './cases/big-file.ts'
 import { bundles } from './cases/bundles.ts'
 import { cost } from './cases/cost.ts'
 import { depth } from './cases/depth.ts'
@@ -15,7 +15,10 @@ import { lateSong } from './cases/late-song.ts'
 import { overLimit } from './cases/over-limit.ts'
 import { ownFields } from './cases/own-fields.ts'
 import { million, realSet } from './cases/peers.ts'
+import { lateEvent, manyFiles, manyUsers, matchIndex, stream } from './cases/stream.ts'
 import { upload } from './cases/upload.ts'
+import { wholeDay } from './cases/whole-day.ts'
+import { wideRecords } from './cases/wide-records.ts'
 import type { Bench, Case } from './support/bench.ts'
 import { describeMachine } from './support/machine.ts'
 import { fromRoot } from './support/paths.ts'
@@ -34,6 +37,14 @@ const CASES: Record<string, Case> = {
   'late-song': lateSong,
   depth,
   upload,
+  stream,
+  'late-event': lateEvent,
+  'many-files': manyFiles,
+  'many-users': manyUsers,
+  'match-index': matchIndex,
+  'whole-day': wholeDay,
+  'out-of-order': outOfOrder,
+  'wide-records': wideRecords,
   'big-dimensions': bigDimensions,
   bundles,
   cost,
@@ -51,7 +62,8 @@ await new Command('npm run bench --')
   .option('--scale <factor>', 'multiplies the size of generated data', positive, 1)
   .option('--repeats <count>', 'runs to take a median of', wholeAndPositive, 3)
   .option('--slow-repeats <count>', 'the same for Spark, and for 10M events', wholeAndPositive, 1)
-  .option('--cache <folder>', 'keeps generated data, about 14 GB', fromRoot('.cache/bench'))
+  .option('--no-spark', 'leaves Spark out, and so needs neither Python nor Java')
+  .option('--cache <folder>', 'keeps generated data, about 22 GB', fromRoot('.cache/bench'))
   .action(runCases)
   .parseAsync()
 

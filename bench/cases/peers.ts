@@ -1,7 +1,6 @@
-import { rmSync, statSync } from 'node:fs'
+import { rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { warehousePath } from '../../cli/warehouse-path.ts'
-import { sum } from '../../shared/collections.ts'
 import { checkAgreement } from '../support/agreement.ts'
 import type { Bench } from '../support/bench.ts'
 import {
@@ -14,10 +13,10 @@ import {
   spark,
   sparkify,
 } from '../support/contenders.ts'
-import { describeSet, filesBelow, MILLION, realData } from '../support/data.ts'
+import { describeSet, filesBelow, MILLION, realData, sizeOf } from '../support/data.ts'
 import { millionBuilds } from '../support/lakes.ts'
 import { measure, repeat, type Timing } from '../support/measure.ts'
-import { atLeast, atMost, barTable, megabytes, table, timingTable } from '../support/report.ts'
+import { atLeast, atMost, type Bar, barTable, bytes, table, timingTable } from '../support/report.ts'
 
 export async function realSet(bench: Bench): Promise<string[]> {
   const raw = realData(bench)
@@ -26,38 +25,53 @@ export async function realSet(bench: Bench): Promise<string[]> {
 
   const { pipeline: ours, duckDb: theirs } = await buildInTurn(bench, { pipeline, duckDb }, input)
   const byDuckDb = await agreeing(ours, theirs)
-  const bySpark = await agreeing(ours, await build(bench, spark, input, bench.slowRepeats))
+  const bySpark = await againstSpark(bench, ours, 10)
   return [
-    'The full real set, with songs by year and artist. The three outputs agree.',
-    timingTable({ Sparkify: ours.timing, DuckDB: byDuckDb, Spark: bySpark }),
-    barTable(
-      atLeast('Speed against Spark', bySpark.seconds / ours.timing.seconds, 10),
-      atLeast('Speed against DuckDB', byDuckDb.seconds / ours.timing.seconds, 1),
-    ),
+    'The full real set, with songs by year and artist. The outputs agree.',
+    timingTable({ Sparkify: ours.timing, DuckDB: byDuckDb, ...bySpark.timings }),
+    barTable(...bySpark.bars, atLeast('Speed against DuckDB', byDuckDb.seconds / ours.timing.seconds, 1)),
   ]
 }
 
 export async function million(bench: Bench): Promise<string[]> {
   const { pipeline: ours, duckDb: theirs } = await millionBuilds(bench)
   const byDuckDb = await agreeing(ours, theirs)
-  const bySpark = await agreeing(ours, await build(bench, spark, ours, bench.slowRepeats))
+  const bySpark = await againstSpark(bench, ours, 2)
   const load = await loadWarehouse(bench, ours)
   return [
-    `${describeSet(bench, MILLION)} by year. The three outputs agree.`,
-    timingTable({ Sparkify: ours.timing, DuckDB: byDuckDb, Spark: bySpark, 'Loading the warehouse': load }),
+    `${describeSet(bench, MILLION)} by year. The outputs agree.`,
+    timingTable({
+      Sparkify: ours.timing,
+      DuckDB: byDuckDb,
+      ...bySpark.timings,
+      'Loading the warehouse': load,
+    }),
     sizeTable(ours.lake, theirs.lake),
     barTable(
-      atLeast('Speed against Spark', bySpark.seconds / ours.timing.seconds, 2),
-      atMost('Time against DuckDB', ours.timing.seconds / byDuckDb.seconds, 1.4),
+      ...bySpark.bars,
+      atMost('Time against DuckDB', ours.timing.seconds / byDuckDb.seconds, 1.3),
+      atMost('Loading the warehouse against building the lake', load.seconds / ours.timing.seconds, 0.3),
     ),
   ]
 }
 
 function sizeTable(ours: string, byDuckDb: string): string {
-  const sizeOf = (folder: string): string =>
-    megabytes(sum(filesBelow(folder), (file) => statSync(file).size) / 2 ** 20)
-  const parts = ['staged', 'data', 'tables'].map((name) => [`Its ${name}/`, sizeOf(join(ours, name))])
-  return table(['Files', 'Size'], [['The lake', sizeOf(ours)], ...parts, ["DuckDB's", sizeOf(byDuckDb)]])
+  const sizeIn = (folder: string): string => bytes(sizeOf(filesBelow(folder)))
+  const parts = ['staged', 'data', 'tables'].map((name) => [`Its ${name}/`, sizeIn(join(ours, name))])
+  return table(['Files', 'Size'], [['The lake', sizeIn(ours)], ...parts, ["DuckDB's", sizeIn(byDuckDb)]])
+}
+
+async function againstSpark(
+  bench: Bench,
+  ours: Build,
+  speed: number,
+): Promise<{ timings: Record<string, Timing>; bars: Bar[] }> {
+  if (!bench.spark) return { timings: {}, bars: [] }
+  const timing = await agreeing(ours, await build(bench, spark, ours, bench.slowRepeats))
+  return {
+    timings: { Spark: timing },
+    bars: [atLeast('Speed against Spark', timing.seconds / ours.timing.seconds, speed)],
+  }
 }
 
 /** A peer's timing counts only if it built the same tables. */

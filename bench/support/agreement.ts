@@ -9,11 +9,11 @@ export function tableIn(lake: string, table: string): string {
   return `read_parquet(${quotedString(join(lake, 'tables', table, '**/*.parquet'))}, hive_partitioning = true)`
 }
 
-/** Throws unless both lakes hold the same rows, equally often. Each may number its events in its own way. */
-export async function checkAgreement(ours: string, theirs: string): Promise<void> {
+/** Throws unless both lakes hold the same rows, equally often. A peer numbers its events in its own way. */
+export async function checkAgreement(ours: string, theirs: string, { withIds = false } = {}): Promise<void> {
   for (const table of TABLE_NAMES) {
     const stored = Object.entries(TABLES[table].columns).flatMap(([name, { type }]) =>
-      type === 'id' ? [] : name,
+      type === 'id' && !withIds ? [] : name,
     )
     const columns = (isDayTable(table) ? [...stored, 'year', 'month'] : stored).join()
     const both = `(SELECT ${columns}, true AS is_ours FROM ${tableIn(ours, table)}

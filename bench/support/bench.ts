@@ -7,6 +7,8 @@ export interface Bench {
   repeats: number
   /** For the runs that take a minute or so: Spark's, and ours on 10M events. */
   slowRepeats: number
+  /** Whether Spark is among the peers. */
+  spark: boolean
   /** Keeps generated data from one invocation to the next. */
   cache: string
   /** Inside the cache, and deleted at the end. */

@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process'
 import { append } from '../../shared/collections.ts'
 import type { SongsLayout } from '../../shared/lake/settings.ts'
+import { checkAgreement } from './agreement.ts'
 import { type Bench, newFolder } from './bench.ts'
 import { installSpark } from './install-spark.ts'
 import { measure, mediansOf, type Program, type Timing, type Usage } from './measure.ts'
@@ -81,4 +82,11 @@ export async function build(
   runs: number,
 ): Promise<Build> {
   return (await buildInTurn(bench, { contender }, job, runs)).contender
+}
+
+/** Throws unless a lake that grew has the rows, and the ids, of one that is built from its raw files at once. */
+export async function checkAgainstFreshBuild(bench: Bench, job: Job): Promise<void> {
+  const lake = newFolder(bench)
+  await measure(pipeline({ ...job, lake }))
+  await checkAgreement(job.lake, lake, { withIds: true })
 }

@@ -1,9 +1,10 @@
 import { execFileSync } from 'node:child_process'
-import { copyFileSync, existsSync, linkSync, mkdirSync, readdirSync, renameSync } from 'node:fs'
+import { copyFileSync, existsSync, linkSync, mkdirSync, readdirSync, renameSync, statSync } from 'node:fs'
 import { dirname, join, relative, resolve } from 'node:path'
 import type { GenerateOptions } from '../../cli/generate/options.ts'
 import { count } from '../../cli/output/text.ts'
 import { dayOf } from '../../shared/calendar.ts'
+import { sum } from '../../shared/collections.ts'
 import { type Bench, newFolder, scaled } from './bench.ts'
 import { sparkify } from './contenders.ts'
 import { measure } from './measure.ts'
@@ -30,6 +31,11 @@ export const TEN_MILLION: DataSet = { ...MILLION, events: 10_000_000, days: 300,
 export function laterDay(index: number): DataSet {
   const start = dayOf(Date.UTC(2018, 11, 1 + index))
   return { ...MILLION, events: MILLION.events / MILLION.days, days: 1, start }
+}
+
+/** A single day, with the same users and songs. */
+export function busyDay(events: number): DataSet {
+  return { ...laterDay(0), events }
 }
 
 export function describeSet(bench: Bench, { events, days, songs, variant }: DataSet): string {
@@ -86,6 +92,10 @@ export function filesBelow(folder: string): string[] {
     .filter((entry) => entry.isFile())
     .map((entry) => join(entry.parentPath, entry.name))
     .sort()
+}
+
+export function sizeOf(files: readonly string[]): number {
+  return sum(files, (file) => statSync(file).size)
 }
 
 function mirror(from: string, to: string, place: (source: string, target: string) => void): void {

@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { text } from 'node:stream/consumers'
+import { sum } from '../../shared/collections.ts'
 import { ProcessTree } from './process-tree.ts'
 
 const SAMPLE_MS = 25
@@ -47,7 +48,7 @@ export async function measure({ command, args, env, capMegabytes = Infinity }: P
   return { seconds, cpuSeconds: tree.cpuSeconds, megabytes: tree.peakMegabytes, stdout }
 }
 
-/** The medians of some runs. */
+/** The medians of some runs, or their means. */
 export interface Timing extends Usage {
   runs: number
 }
@@ -60,12 +61,21 @@ export async function repeat(runs: number, run: (index: number) => Promise<Usage
 }
 
 export function mediansOf(usages: readonly Usage[]): Timing {
-  const medianOf = (figure: keyof Usage): number => median(usages.map((usage) => usage[figure]))
+  return timingOf(usages, median)
+}
+
+/** For runs of which a few do more than the rest by design. */
+export function meansOf(usages: readonly Usage[]): Timing {
+  return timingOf(usages, (values) => sum(values, Number) / values.length)
+}
+
+function timingOf(usages: readonly Usage[], average: (values: number[]) => number): Timing {
+  const of = (figure: keyof Usage): number => average(usages.map((usage) => usage[figure]))
   return {
     runs: usages.length,
-    seconds: medianOf('seconds'),
-    cpuSeconds: medianOf('cpuSeconds'),
-    megabytes: medianOf('megabytes'),
+    seconds: of('seconds'),
+    cpuSeconds: of('cpuSeconds'),
+    megabytes: of('megabytes'),
   }
 }
 

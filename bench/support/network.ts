@@ -11,6 +11,8 @@ export class Network {
   /** Those of them that S3 charges more for. */
   putsAndLists = 0
   bytesRead = 0
+  /** The objects that were read whole. */
+  readonly gets: Pick<ObjectInfo, 'key' | 'size'>[] = []
   readonly #latencyMs: number
 
   constructor({ latencyMs = 0 } = {}) {
@@ -34,6 +36,7 @@ export class Network {
       get: async (key) => {
         const object = await this.#request(() => store.get(key))
         this.bytesRead += object?.bytes.length ?? 0
+        if (object) this.gets.push({ key, size: object.bytes.length })
         return object
       },
       open: async (key) => {

@@ -53,6 +53,10 @@ export function megabytes(amount: number): string {
   return `${amount < 100 ? threeDigits(amount) : count(Math.round(amount))} MB`
 }
 
+export function bytes(amount: number): string {
+  return megabytes(amount / 2 ** 20)
+}
+
 function threeDigits(amount: number): string {
   return amount.toLocaleString('en-US', { maximumSignificantDigits: 3 })
 }

@@ -1,6 +1,7 @@
 import { createReadStream, createWriteStream, renameSync } from 'node:fs'
 import { pipeline } from 'node:stream/promises'
 import { stringify } from 'csv-stringify/sync'
+import { DAY_MS } from '../../shared/calendar.ts'
 
 /** The keys that the variant `ownFields` adds to each event, as `--event-field` takes them, by column. */
 export const OWN_FIELDS = {
@@ -30,6 +31,9 @@ const VARIANTS = {
   },
   csv: (line: string, _n: number, isFirst: boolean): string =>
     stringify([JSON.parse(line)], { header: isFirst, eof: false }),
+  // The stride is a prime that does not divide a day, so neighbours lie hours apart and no two share a time.
+  outOfOrder: (line: string, n: number): string =>
+    line.replace(/"ts":(\d+)/, (_, ts) => `"ts":${ts - (ts % DAY_MS) + ((n * 32_452_843) % DAY_MS)}`),
   // The generator needs some forty events to bring in one user.
   userPerEvent: (line: string, n: number): string => line.replace(/"userId":"[^"]*"/, `"userId":"${n + 1}"`),
 }
