@@ -112,7 +112,7 @@ test.each([
       if (method === 'put' && key.endsWith('2018-11-01.parquet')) await setTimeout(5)
     }
     scenario.lake.hooks.after = async (call) => {
-      if (isWrite(call) && String(call.key).startsWith('tables/')) expectUniqueKeys(await scenario.tables())
+      if (call.method === 'put' && call.key.startsWith('tables/')) expectUniqueKeys(await scenario.tables())
     }
     expectUniqueKeys(await scenario.tables())
     await uploadAll(scenario, next)

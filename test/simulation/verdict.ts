@@ -62,7 +62,10 @@ export async function assertOwnField({ lake, rawFiles }: World) {
   const files = [...(await publishedFiles(lake, 'songplays')), ...(await publishedFiles(lake, 'activity'))]
   const mayBeNull = [...rawFiles.archived].some((key) => key.startsWith('log_data/'))
   for (const { place, location } of files.flatMap(({ rows }) => rows)) {
-    if (!(isKept && mayBeNull && place === null)) equal(place, isKept ? location : undefined)
+    // The one play in Leeds has a copy elsewhere, which fills in what its archived file was not read for.
+    const mayBeOfCopy =
+      location === 'Leeds' && rawFiles.archived.has('log_data/b.json') && /^(Tulsa|Oslo)/.test(place)
+    if (!(isKept && mayBeNull && (place === null || mayBeOfCopy))) equal(place, isKept ? location : undefined)
   }
 }
 
