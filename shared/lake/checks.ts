@@ -28,6 +28,12 @@ export function startIfDue(checks: Checks, now: number): Checks {
   return dueAt <= now || checks.startedAt !== undefined ? { ...checks, lastAt, startedAt: now } : checks
 }
 
+/** A power cut may have cost the files that were published since the last check, if they were not flushed. */
+export function startAfterBoot(checks: Checks, bootedAt: number, now: number): Checks {
+  const isDue = checks.startedAt === undefined && checks.lastAt < bootedAt && bootedAt <= now
+  return isDue ? { ...checks, startedAt: now } : checks
+}
+
 /** Keeps only the earliest and the latest time. The check at the latest finds all that one in between would. */
 export function scheduleCheck(checks: Checks, instant: number): Checks {
   const all = [...checks.bookings, instant]

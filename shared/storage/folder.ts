@@ -1,4 +1,5 @@
 import { existsSync, renameSync, rmSync, statSync, unlinkSync } from 'node:fs'
+import { uptime } from 'node:os'
 import { dirname, join, resolve } from 'node:path'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import pMap from 'p-map'
@@ -74,12 +75,13 @@ export class FolderStore implements Store {
     const path = pathOf(this.location, key)
     await this.#prepareToWrite()
     const draft = newDraftPath(this.#privateFolder)
+    const flushes = !condition?.mayBeLost
     try {
-      await (key.includes('/') ? writeBesideReserve : writeUsingReserve)(draft, bytes)
+      await (key.includes('/') ? writeBesideReserve(draft, bytes, flushes) : writeUsingReserve(draft, bytes))
       const { version, changedFolders } = await withLock(this.#lockFile, () =>
         install(draft, path, condition),
       )
-      await Promise.all(changedFolders.map(syncFolder))
+      if (flushes) await Promise.all(changedFolders.map(syncFolder))
       return version
     } catch (error) {
       rmSync(draft, { force: true })
@@ -105,6 +107,10 @@ export class FolderStore implements Store {
     await this.#prepareToWrite()
     removeDrafts(this.#privateFolder, Number.NEGATIVE_INFINITY)
     await syncFolder(this.#privateFolder)
+  }
+
+  bootedAt(): number {
+    return Date.now() - uptime() * 1000
   }
 
   async #remove(path: string, version?: string): Promise<string | null> {

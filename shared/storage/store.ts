@@ -41,6 +41,8 @@ export interface Access {
 /** The version that a key must have for a write to go ahead; `null` if it must not exist. */
 export interface Condition {
   version: string | null
+  /** Spares a folder the wait for its disk. A power cut soon after may then lose the file, or cut it short. */
+  mayBeLost?: boolean
 }
 
 /**
@@ -67,6 +69,8 @@ export interface Store {
   delete(keys: readonly string[]): Promise<void>
   /** Deletes what interrupted writes have left, if a store can have any. A write that is under way then fails. */
   discardUnfinishedWrites?(): Promise<void>
+  /** When its machine last started, in epoch milliseconds, if a store can lose the writes that allow it. */
+  bootedAt?(): number
 }
 
 export function isS3Url(location: string): boolean {

@@ -91,7 +91,7 @@ async function applyEdit(pipeline: Pipeline, run: Run, edit: Edit, year: Year): 
     if (content && standing && isFinal(standing.bytes, content, year)) return false
     const bytes = content && (await bytesOf(lake, content, year))
     try {
-      if (bytes) await lake.put(key, bytes, { version })
+      if (bytes) await lake.put(key, bytes, { version, mayBeLost: version === null && isOfOneArtist(edit) })
       else if (version !== null) await lake.deleteVersion(key, version)
       return (
         isRepair && !(content && standing && (await differsInEncodingOnly(standing.bytes, content, year)))
@@ -110,4 +110,12 @@ async function applyEdit(pipeline: Pipeline, run: Run, edit: Edit, year: Year): 
  */
 function mayBeFinal({ content, isRepair = false }: Edit): boolean {
   return content !== null && (isRepair || ('songs' in content && content.songs.without.length > 0))
+}
+
+/**
+ * These are thousands of tiny files, so new ones are not flushed. The check that follows a restart finds those
+ * that are missing or cut short. It would trust an old file whose replacement was lost.
+ */
+function isOfOneArtist({ content }: Edit): boolean {
+  return content !== null && 'songs' in content && content.songs.layout === 'artist'
 }

@@ -2,10 +2,11 @@ import { pMapIterable } from 'p-map'
 import { collect } from '../../collections.ts'
 import { allOf, begun, mapInParallel } from '../../concurrency.ts'
 import { nullIfDamaged } from '../../errors.ts'
-import { trustedBefore } from '../../lake/checks.ts'
+import { startAfterBoot, trustedBefore } from '../../lake/checks.ts'
 import { EMPTY_COMMIT } from '../../lake/commit.ts'
 import { readCommit } from '../../lake/commits.ts'
 import { type Head, isPublishOwed } from '../../lake/head.ts'
+import { updateAsHolder } from '../../lake/lease.ts'
 import { BatchWriter } from '../../lake/work.ts'
 import type { Store } from '../../storage/store.ts'
 import type { Pipeline } from '../pipeline.ts'
@@ -30,7 +31,7 @@ export interface PublishPlan {
 /** Lists the edits that bring `tables/` and `rejects/` in line with the current commit. */
 export async function planPublish(pipeline: Pipeline, run: Run): Promise<PublishPlan> {
   const { lake } = pipeline
-  const head = await holdLease(pipeline, run)
+  const head = await headToPublish(pipeline, run)
   const removals = new BatchWriter(lake, run.id, REMOVALS)
   const writes = new BatchWriter(lake, run.id, WRITES)
   if (isPublishOwed(head)) {
@@ -45,6 +46,14 @@ export async function planPublish(pipeline: Pipeline, run: Run): Promise<Publish
   // With no file to change, finishing here spares an idle run three steps.
   if (!hasEdits && isPublishOwed(head)) await finishPublish(pipeline, run)
   return { hasEdits, ...batches }
+}
+
+async function headToPublish(pipeline: Pipeline, run: Run): Promise<Head> {
+  const { lake, clock } = pipeline
+  const head = await holdLease(pipeline, run)
+  const [bootedAt, now] = [lake.bootedAt?.(), clock.now()]
+  if (bootedAt === undefined) return head
+  return updateAsHolder(lake, run.id, ({ checks }) => ({ checks: startAfterBoot(checks, bootedAt, now) }))
 }
 
 /** What the commit changed, and then whatever else a check finds. */

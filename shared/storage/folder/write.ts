@@ -35,14 +35,14 @@ export function newDraftPath(folder: string): string {
 }
 
 /** Fails for want of room before the reserve would. */
-export async function writeBesideReserve(draft: string, bytes: Uint8Array): Promise<void> {
+export async function writeBesideReserve(draft: string, bytes: Uint8Array, flushes: boolean): Promise<void> {
   const reserve = join(dirname(draft), RESERVE)
   if (!existsSync(reserve)) {
     // Random, since some file systems compress.
     await writeDraft(draft, randomBytes(RESERVE_BYTES))
     renameSync(draft, reserve)
   }
-  await writeDraft(draft, bytes)
+  await writeDraft(draft, bytes, flushes)
 }
 
 export async function writeUsingReserve(draft: string, bytes: Uint8Array): Promise<void> {
@@ -53,13 +53,13 @@ export async function writeUsingReserve(draft: string, bytes: Uint8Array): Promi
   })
 }
 
-/** Resolves once the bytes are on the disk. */
-async function writeDraft(path: string, bytes: Uint8Array): Promise<void> {
+/** If it `flushes`, it resolves once the bytes are on the disk. */
+async function writeDraft(path: string, bytes: Uint8Array, flushes = true): Promise<void> {
   const fd = openSync(path, 'wx')
   try {
     writeFileSync(fd, bytes)
     stampUniquely(fd)
-    await flush(fd)
+    if (flushes) await flush(fd)
   } finally {
     closeSync(fd)
   }
