@@ -4,6 +4,7 @@ import { pathToFileURL } from 'node:url'
 import { quotedString } from '@duckdb/node-api'
 import { count } from '../../cli/output/text.ts'
 import { groupBy } from '../../shared/collections.ts'
+import { PRIVATE_FOLDER } from '../../shared/storage/folder/files.ts'
 import { DAY_TABLES, tablesOfKind } from '../../shared/tables/registry.ts'
 import { runOver } from '../steps/in-process.ts'
 import { countRows } from '../support/agreement.ts'
@@ -36,8 +37,8 @@ interface Day {
   /** The run that finds the day quiet. */
   merge: Minute
   mostFiles: number
-  /** The size of each of the lake's folders before the day. */
-  before: Map<string, number>
+  /** The size of the lake, and of each of its folders, before the day. */
+  before: { lake: number; folders: Map<string, number> }
 }
 
 /** A run each minute, by a clock that moves on without waiting. A smaller scale has fewer and longer minutes. */
@@ -46,7 +47,7 @@ export const simulatedDay = shared(async (bench): Promise<Day> => {
   const hour = Math.max(2, scaled(bench, 60))
   const uploads = prepareUploads(bench, job, 24 * hour)
   await measure(pipeline(job))
-  const before = sizesIn(job.lake)
+  const before = { lake: sizeOf(filesBelow(job.lake)), folders: sizesIn(job.lake) }
   const startedAt = Date.now()
   const aheadAt = (minute: number): number => Math.max(0, startedAt + minute * MINUTE_MS - Date.now())
 
@@ -78,8 +79,8 @@ export async function wholeDay(bench: Bench): Promise<string[]> {
     [`The last hour, ${way}`, last],
   ])
   const kept = [...sizesIn(job.lake)].map(([folder, size]) => [
-    `Bytes kept in ${folder}`,
-    bytes(size - (before.get(folder) ?? 0)),
+    `Of those, in ${folder}/`,
+    bytes(size - (before.folders.get(folder) ?? 0)),
   ])
   return [
     `${describeSet(bench, SET)}, in ${count(minutes.length, 'upload')} with late events and repeats. Times are ` +
@@ -90,6 +91,7 @@ export async function wholeDay(bench: Bench): Promise<string[]> {
       [
         ['The most files that the day had in a folder of tables/', count(mostFiles)],
         ['The same, once it is quiet', count(mostFilesIn(job.lake))],
+        ['Bytes kept', bytes(sizeOf(filesBelow(job.lake)) - before.lake)],
         ...kept,
       ],
     ),
@@ -139,13 +141,10 @@ function mostFilesIn(lake: string): number {
 }
 
 function sizesIn(lake: string): Map<string, number> {
-  const folders = readdirSync(lake, { withFileTypes: true }).filter((entry) => entry.isDirectory())
-  return new Map([
-    ['the lake', sizeOf(filesBelow(lake))],
-    ...folders
-      .filter(({ name }) => !name.startsWith('.'))
-      .map(({ name }) => [`its ${name}/`, sizeOf(filesBelow(join(lake, name)))] as const),
-  ])
+  const folders = readdirSync(lake, { withFileTypes: true }).filter(
+    (entry) => entry.isDirectory() && entry.name !== PRIVATE_FOLDER,
+  )
+  return new Map(folders.map(({ name }) => [name, sizeOf(filesBelow(join(lake, name)))]))
 }
 
 /** The day is shorter than the retention, so every file that was written is still there. */

@@ -2,6 +2,7 @@
 export const PRICES = {
   s3PutOrList: 0.005 / 1000,
   s3Get: 0.0004 / 1000,
+  s3GbMonth: 0.023,
   lambdaRequest: 0.2 / 1e6,
   lambdaGbSecond: 0.0000133334,
   sqsRequest: 0.4 / 1e6,
@@ -57,6 +58,10 @@ export function awsCost({
       3 * files * PRICES.sqsRequest,
     'Step Functions': transitions * PRICES.transition,
   }
+}
+
+export function storageCost(bytes: number): number {
+  return (bytes / 2 ** 30) * PRICES.s3GbMonth
 }
 
 export function snowflakeCost(loads: number, periodHours: number): number {
