@@ -153,13 +153,8 @@ function damaged(path: string, cause: string): PipelineError {
 async function openWhenFree(path: string, access_mode: Access, shownAs: string): Promise<DuckDBInstance> {
   for (let waited = 0; ; waited += LOCK_POLL_MS) {
     try {
-      return await DuckDBInstance.create(path, {
-        access_mode,
-        // All that the pipeline needs is built in, and nothing should be downloaded unasked.
-        autoinstall_known_extensions: 'false',
-        // To keep their order, DuckDB stores each file's rows apart and then copies them together.
-        preserve_insertion_order: String(access_mode === 'READ_ONLY'),
-      })
+      // All that the pipeline needs is built in, and nothing should be downloaded unasked.
+      return await DuckDBInstance.create(path, { access_mode, autoinstall_known_extensions: 'false' })
     } catch (cause) {
       if (!/lock on file|used by another process/i.test(messageOf(cause))) {
         const explained = explainDuckDb(cause, shownAs)

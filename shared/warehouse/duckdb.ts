@@ -130,6 +130,8 @@ export class DuckDbWarehouse implements Warehouse {
 
   async advance({ from, to, replacements }: Advance): Promise<void> {
     const { connection } = this
+    // To keep their order, DuckDB would store each file's rows apart and then copy them together.
+    await connection.run('SET preserve_insertion_order = false')
     await connection.run('BEGIN')
     try {
       if ((await this.heldCommit()) !== from) throw overtaken()
