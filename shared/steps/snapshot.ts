@@ -1,4 +1,4 @@
-import { DAY_MS } from '../calendar.ts'
+import { DAY_MS, HOUR_MS } from '../calendar.ts'
 import { collect, groupBy } from '../collections.ts'
 import { allOf, mapInParallel } from '../concurrency.ts'
 import { nullIfDamaged, PipelineError } from '../errors.ts'
@@ -18,6 +18,10 @@ import { staleTables } from '../tables/schemas.ts'
 import type { Pipeline } from './pipeline.ts'
 import { type HeldHead, holdLease, type Run } from './run.ts'
 
+/** Each run lists every version, so a lake with a run each minute is tidied more often than daily. */
+const MANY_VERSIONS = 100
+const BUSY_TIDY_MS = 2 * HOUR_MS
+
 type Changes = NonNullable<Update['changes']>
 
 /**
@@ -31,7 +35,8 @@ export async function snapshot(pipeline: Pipeline, run: Run): Promise<{ warnings
   const now = clock.now()
   const root = rootOf(lake)
   const known = head.iceberg
-  const isTidyDue = forget || Math.abs(now - (known?.tidiedAt ?? now)) >= DAY_MS
+  const sinceTidy = Math.abs(now - (known?.tidiedAt ?? now))
+  const isTidyDue = forget || sinceTidy >= DAY_MS
   // A resync looks at the tables even with nothing new, to find what others have done to them.
   const isOwed = run.resyncs || isTidyDue || known?.root !== root || isBehind(pipeline, head, now)
   if (head.commit === null || !isOwed) return { warnings: [] }
@@ -71,7 +76,8 @@ export async function snapshot(pipeline: Pipeline, run: Run): Promise<{ warnings
         delete table.offered
       }
     })
-    if (isTidyDue) {
+    const hasManyVersions = listed.some(({ seen }) => seen.files.length > MANY_VERSIONS)
+    if (isTidyDue || (hasManyVersions && sinceTidy >= BUSY_TIDY_MS)) {
       const tidy = forget && !catalog ? tidyWithoutCatalog : tidyTable
       await mapInParallel(tables, ({ folder, table }) => tidy(folder, table, update))
       state.tidiedAt = now
