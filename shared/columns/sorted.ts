@@ -5,6 +5,9 @@ import { at, type Numbers } from './columns.ts'
 
 type Sorted = Numbers | BigInt64Array
 
+/** Up to so many steps are quicker than a search. */
+const NEAR = 16
+
 export function hasAnyIn(values: Numbers, { start, end }: Span): boolean {
   return at(values, placeOf(values, start)) < end
 }
@@ -13,9 +16,10 @@ export function hasAnyIn(values: Numbers, { start, end }: Span): boolean {
 export function memberTest(values: Sorted): (value: number | bigint) => boolean {
   let place = 0
   return (value) => {
-    const isBefore = place > 0 && (values[place - 1] as number) >= value
-    if (isBefore || (place < values.length && (values[place] as number) < value))
-      place = placeOf(values, value)
+    const isBehind = place > 0 && (values[place - 1] as number) >= value
+    const isFar = place + NEAR < values.length && (values[place + NEAR] as number) < value
+    if (isBehind || isFar) place = placeOf(values, value)
+    while (place < values.length && (values[place] as number) < value) place++
     return place < values.length && values[place] === value
   }
 }

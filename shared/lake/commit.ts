@@ -115,6 +115,8 @@ export interface Slice extends Partial<Record<DayTable, DataFile | null>> {
   parts?: string[]
   /** Only a layer has one. Layers keep it for as long as their slice loses no row and changes none. */
   chain?: string
+  /** Of all its staged events. A small one has no such list. */
+  instants?: DataFile
   /** These two are `null` when they would have no rows. */
   playedKeys: DataFile | null
   userSummary: DataFile | null

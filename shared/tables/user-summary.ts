@@ -20,8 +20,7 @@ import {
 } from '../columns/columns.ts'
 import { toRows } from '../columns/rows.ts'
 import { omit, type Schema } from '../columns/schema.ts'
-import { rangeOf } from '../columns/stats.ts'
-import { distinctTexts, NO_ROW } from '../columns/text-index.ts'
+import { NO_ROW } from '../columns/text-index.ts'
 import { stagedColumns } from './column.ts'
 import { STRETCH, type UserSummary } from './records.ts'
 import { describeTable, tablesOfKind } from './registry.ts'
@@ -81,29 +80,31 @@ export function overlaySummaries(summaries: readonly UserSummary[]): UserSummary
   return mergeSummaries(standing)
 }
 
-/** Users for whom the order of their events matters, and the first instant at which one of them has a new event. */
+/** The users whom some new events contradict, and the instant of the first such event. */
 export interface Unsettled {
   users: ReadonlySet<string | null>
   since: number
 }
 
-/** A summary cannot place a late event among the others. That matters only for a user whose values differ. */
+/** A summary cannot place a new event among the others. That matters only if the event says something else. */
 export function findUnsettled(known: UserSummary, events: UserSummary): Unsettled {
-  const all = concatRows(USER_SUMMARY, [known, events])
-  const { codes, values } = distinctTexts(all.user_id)
-  const isKnown = new Set(codes.subarray(0, countRows(known)))
-  const rows = rowsWhere(all, (row) => isKnown.has(at(codes, row)))
-  const users = new Set<string | null>()
-  for (const name of ['level', ...Object.keys(DETAILS)]) {
-    const firsts = new Array<unknown>(values.length)
-    for (const row of rows) {
-      const [user, value] = [at(codes, row), cellAt((all as AnyColumns)[name] as Vector, row)]
-      firsts[user] ??= value
-      if (value !== null && value !== firsts[user]) users.add(values[user] as string)
-    }
+  const unsettled = { users: new Set<string | null>(), since: Number.POSITIVE_INFINITY }
+  if (countRows(known) === 0) return unsettled
+  const stretchesOf = groupBy(rowsWhere(known), (row) => textAt(known.user_id, row))
+  const columns = ['level', ...Object.keys(DETAILS)].map((name) =>
+    [known, events].map((rows) => (rows as AnyColumns)[name]),
+  ) as [Vector, Vector][]
+  for (const row of rowsWhere(events)) {
+    const [user, instant] = [textAt(events.user_id, row), at(events.ts, row)]
+    const stretches = stretchesOf.get(user)
+    if (!stretches) continue
+    const stretch = stretches.findLast((each) => at(known.ts, each) <= instant) ?? (stretches[0] as number)
+    if (columns.every(([was, is]) => cellAt(is, row) === null || cellAt(is, row) === cellAt(was, stretch)))
+      continue
+    unsettled.users.add(user)
+    unsettled.since = Math.min(unsettled.since, instant)
   }
-  const theirs = rowsWhere(events, (row) => users.has(textAt(events.user_id, row)))
-  return { users, since: rangeOf(takeValues(events.ts, theirs)).min }
+  return unsettled
 }
 
 /**

@@ -1,6 +1,14 @@
 import { isDeepStrictEqual } from 'node:util'
 import { sum } from '../../collections.ts'
-import { at, concatRows, countRows, rowsWhere, textAt } from '../../columns/columns.ts'
+import {
+  at,
+  concatRows,
+  countRows,
+  type Numbers,
+  rowsWhere,
+  takeValues,
+  textAt,
+} from '../../columns/columns.ts'
 import type { Slice } from '../../lake/commit.ts'
 import type { EventPart } from '../../lake/parts.ts'
 import { joinParts, type LivePart, readSpan } from '../../lake/read-parts.ts'
@@ -22,6 +30,8 @@ export interface Draft
     Pick<BuiltSlice, 'beneath' | 'duplicates' | 'newDuplicates' | 'newRejected'> {
   task: SliceTask
   staged: LivePart[]
+  /** Of those, in order. */
+  instants: Numbers
   users: UserSummary
   /** The instants at which it has plays and something beneath it has too. */
   taken: Set<number>
@@ -64,9 +74,7 @@ async function draft(
 ): Promise<Draft | null> {
   const [schema, values] = [schemas.staged.logs, schemas.records.logs]
   const own = joinParts(schema, staged)
-  const outside = new Set(partsOutside(beneath, task.parts))
-  const parts = task.parts.filter((part) => !outside.has(part))
-  const context = await readContext(lake, schema, { beneath, parts }, own)
+  const context = await readContext(lake, schema, { beneath, parts: task.parts }, own)
   const oldRows = countRows(context.events)
   const events = oldRows > 0 ? concatRows(schema, [context.events, own]) : own
   const newParts = new Set(task.newParts)
@@ -102,6 +110,7 @@ async function draft(
     task,
     beneath,
     staged,
+    instants: after.crowded.length > 0 || oldRows > 0 ? own.ts.toSorted() : takeValues(events.ts, after.rows),
     taken,
     users: extendSummary(context.known, events, after.rows.filter(isSighting), context.unsettled),
     excluded: plays.rows.length + others.rows.length - kept.plays.rows.length - kept.others.rows.length,

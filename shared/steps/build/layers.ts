@@ -4,6 +4,7 @@ import {
   at,
   concatRows,
   keepRows,
+  type Numbers,
   rowsWhere,
   rowTest,
   takeRows,
@@ -11,9 +12,10 @@ import {
 } from '../../columns/columns.ts'
 import { pick } from '../../columns/schema.ts'
 import { hasAnyIn, memberTest } from '../../columns/sorted.ts'
-import { mapInParallel } from '../../concurrency.ts'
+import { allOf, mapInParallel } from '../../concurrency.ts'
 import type { Commit, Moment, Slice } from '../../lake/commit.ts'
 import { type DataFile, readColumns, readFile } from '../../lake/files.ts'
+import { instantsIn } from '../../lake/instants.ts'
 import { type EventPart, spanOfPart } from '../../lake/parts.ts'
 import { PARTS_IN_FLIGHT } from '../../lake/read-parts.ts'
 import { decodeParquet } from '../../parquet/decode.ts'
@@ -68,7 +70,7 @@ export function quietDays({ layeredDays }: Commit, now: Moment): string[] {
   )
 }
 
-/** Takes the slice and layers that stay, and their parts. */
+/** Takes the slice and layers that stay, and parts that include theirs. */
 export async function readContext(
   lake: Store,
   schema: EventSchema,
@@ -76,30 +78,41 @@ export async function readContext(
   added: StagedEvents,
 ): Promise<Context> {
   const users = new Set(beneath.length > 0 ? added.user_id.values : [])
-  const known = await readSummary(lake, summariesOf(beneath), (user) => users.has(user))
+  const instants = beneath.length > 0 ? added.ts.toSorted() : added.ts
+  const [known, shared] = await allOf(
+    readSummary(lake, summariesOf(beneath), (user) => users.has(user)),
+    mapInParallel(beneath, async (slice) => {
+      const own = await instantsIn(lake, slice, instants)
+      return (slice.parts ?? []).map((key) => [key, own] as const)
+    }),
+  )
   const unsettled = findUnsettled(known, added)
-  const instants = parts.length > 0 ? added.ts.toSorted() : added.ts
-  async function read(part: EventPart): Promise<StagedEvents | []> {
-    const span = spanOfPart(part)
-    const isLate = unsettled.since < span.end
-    if (!isLate && !hasAnyIn(instants, span)) return []
-    const bytes = await readFile(lake, part.key)
-    // Mostly there is nothing to find, and the times alone show that.
-    const { ts } = decodeParquet(pick(schema, 'ts'), bytes)
-    const isUnsettled =
-      isLate &&
-      rowTest(decodeParquet(pick(schema, 'user_id'), bytes).user_id, (user) => unsettled.users.has(user))
-    const isNew = memberTest(instants)
-    const rows = rowsWhere(
-      { ts },
-      (row) => isNew(at(ts, row)) || (isUnsettled && at(ts, row) >= unsettled.since && isUnsettled(row)),
-    )
-    return rows.length > 0
-      ? withoutUnusedTexts(schema, takeRows(schema, decodeParquet(schema, bytes), rows))
-      : []
-  }
-  const events = concatRows(schema, (await mapInParallel(parts, read, PARTS_IN_FLIGHT)).flat())
-  return { events, known, unsettled }
+  const instantsByPart = new Map(shared.flat())
+  const found = await mapInParallel(
+    parts.filter(({ key }) => instantsByPart.has(key)),
+    (part) => readAround(lake, schema, part, instantsByPart.get(part.key) as Numbers, unsettled),
+    PARTS_IN_FLIGHT,
+  )
+  return { events: concatRows(schema, found.flat()), known, unsettled }
+}
+
+async function readAround(
+  lake: Store,
+  schema: EventSchema,
+  part: EventPart,
+  instants: Numbers,
+  { users, since }: Unsettled,
+): Promise<StagedEvents | []> {
+  const span = spanOfPart(part)
+  if (since >= span.end && !hasAnyIn(instants, span)) return []
+  const bytes = await readFile(lake, part.key)
+  // Often there is nothing to find, and these two columns show that.
+  const { ts, user_id } = decodeParquet(pick(schema, 'ts', 'user_id'), bytes)
+  const [isShared, isUnsettled] = [memberTest(instants), rowTest(user_id, (user) => users.has(user))]
+  const rows = rowsWhere({ ts }, (row) => isShared(at(ts, row)) || (at(ts, row) >= since && isUnsettled(row)))
+  return rows.length > 0
+    ? withoutUnusedTexts(schema, takeRows(schema, decodeParquet(schema, bytes), rows))
+    : []
 }
 
 /** Of a slice and its layers. */

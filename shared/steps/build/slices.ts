@@ -4,6 +4,7 @@ import type { Schema } from '../../columns/schema.ts'
 import { allOf, mapInParallel } from '../../concurrency.ts'
 import type { CatalogShard, Rejects, Slice } from '../../lake/commit.ts'
 import type { DataFile, FileWriter } from '../../lake/files.ts'
+import { writeInstants } from '../../lake/instants.ts'
 import { type EventPart, filesToCompact, withSourcesApart, writeInOrder } from '../../lake/parts.ts'
 import { joinParts, type LivePart } from '../../lake/read-parts.ts'
 import { KEPT_REJECTIONS_PER_FILE, writeRejections } from '../../lake/rejects.ts'
@@ -88,7 +89,7 @@ function indexFor({ lake, catalog }: Tools, drafts: readonly Draft[]): Promise<M
 }
 
 async function writeSlice(tools: Tools, draft: Draft, index: MatchIndex): Promise<BuiltSlice> {
-  const { run, writer, schemas } = tools
+  const { run, writer, schemas, limits } = tools
   const { task, beneath, users, crowded, duplicates, newDuplicates, newRejected } = draft
   const { day, span, onlyTables } = task
   const isLayer = beneath.length > 0
@@ -112,10 +113,13 @@ async function writeSlice(tools: Tools, draft: Draft, index: MatchIndex): Promis
     old?: DataFile | null,
   ): Promise<DataFile> | null =>
     countRows(own) > 0 ? writer.columns(`${kind}-${name}`, schema, own, old) : null
-  const [files, playedKeys, userSummary, parts] = await allOf(
+  const [files, playedKeys, userSummary, instants, parts] = await allOf(
     mapInParallel(DAY_TABLES, writeTable),
     writeSummary('played-keys', KEY_HASHES, keyHashes(rows.playedKeys), previous?.playedKeys),
     writeSummary('user-summary', USER_SUMMARY, users, previous?.userSummary),
+    draft.instants.length >= limits.layerRows
+      ? writeInstants(writer, { name, span }, draft.instants, previous?.instants)
+      : undefined,
     ownParts(tools, draft.staged),
   )
   const matches = countTexts(rows.plays.matches.match_type)
@@ -125,6 +129,7 @@ async function writeSlice(tools: Tools, draft: Draft, index: MatchIndex): Promis
     parts: parts.map(({ key }) => key),
     chain: isLayer ? (task.standing[1]?.chain ?? `${task.name} ${run.id}`) : undefined,
     ...Object.fromEntries(files),
+    instants,
     playedKeys,
     userSummary,
     counts: {

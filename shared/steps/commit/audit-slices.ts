@@ -17,6 +17,7 @@ import { NO_ROW, TextIndex } from '../../columns/text-index.ts'
 import { allOf, mapInParallel } from '../../concurrency.ts'
 import type { Commit, Slice } from '../../lake/commit.ts'
 import { type DataFile, readColumns } from '../../lake/files.ts'
+import { instantsIn } from '../../lake/instants.ts'
 import type { Store } from '../../storage/store.ts'
 import { KEY_HASHES, type MatchIndex } from '../../tables/matching.ts'
 import {
@@ -37,6 +38,8 @@ import { auditedColumns, check, fail, unresolved } from './check.ts'
 const SLICES_IN_FLIGHT = 4
 
 type Stored = Record<DayTable, AnyColumns>
+
+const EVENT_TABLES = tablesOfKind('event')
 
 const REFERENCES = DAY_TABLES.flatMap((table) =>
   referencesOf(table).map((reference) => ({ table, ...reference })),
@@ -79,7 +82,13 @@ async function auditSlice(lake: Store, { slice, beneath, duplicates }: BuiltSlic
     const accounted = rows + duplicates + rejected + excluded
     check(accounted === events, `${slice.name} accounts for ${accounted} of its ${events} events`)
   }
-  const older = await keysBeneath(lake, beneath, stored)
+  const instants = concatVectors(
+    'timestamp',
+    EVENT_TABLES.map((table) => stored[table].start_time as Numbers),
+  ) as Numbers
+  const [listed, older] = await allOf(instantsIn(lake, slice, instants), keysBeneath(lake, beneath, instants))
+  // The audits of later layers rely on that list.
+  check(listed.length === instants.length, `${slice.name} has rows at instants that it does not list`)
   for (const [table, isOlder] of older) {
     const keys = stored[table][keyOf(table)] as Numbers
     check(!keys.some(isOlder), `${table} of ${slice.name} repeats a key of the files beneath it`)
@@ -93,29 +102,30 @@ async function auditSlice(lake: Store, { slice, beneath, duplicates }: BuiltSlic
   return stored
 }
 
-/** For each table of events, a test for the keys that a layer's slice had already. It reads only files that could tell. */
+/** For each table of events, a test for the keys that a layer's slice had already at some instants. */
 async function keysBeneath(
   lake: Store,
   beneath: readonly Slice[],
-  stored: Stored,
+  instants: Numbers,
 ): Promise<Map<DayTable, (key: number) => boolean>> {
   if (beneath.length === 0) return new Map()
-  const tables = tablesOfKind('event')
-  const times = tables.map((table) => stored[table].start_time as Numbers)
-  const instants = (concatVectors('timestamp', times) as Numbers).toSorted()
-  const tests = await mapInParallel(tables, async (table): Promise<[DayTable, (key: number) => boolean]> => {
-    const files = beneath
-      .flatMap((slice) => slice[table] ?? [])
-      .filter(({ stats }) => {
-        const [, first = 0, last = Number.POSITIVE_INFINITY] = stats?.start_time ?? []
-        return hasAnyIn(instants, { start: Number(first), end: Number(last) + 1 })
+  const sorted = instants.toSorted()
+  const shared = await mapInParallel(beneath, (slice) => instantsIn(lake, slice, sorted))
+  const tests = await mapInParallel(
+    EVENT_TABLES,
+    async (table): Promise<[DayTable, (key: number) => boolean]> => {
+      const schema = pick<Schema, string>(describeTable(table).columns, keyOf(table))
+      const files = beneath.flatMap(({ [table]: file }, i) => {
+        const [, first = 0, last = Number.POSITIVE_INFINITY] = file?.stats?.start_time ?? []
+        return file && hasAnyIn(shared[i] as Numbers, { start: Number(first), end: Number(last) + 1 })
+          ? file
+          : []
       })
-    const schema = pick<Schema, string>(describeTable(table).columns, keyOf(table))
-    const read = await mapInParallel(files, async (file) =>
-      memberTest((await readColumns(lake, schema, file))[keyOf(table)] as Numbers),
-    )
-    return [table, (key) => read.some((has) => has(key))]
-  })
+      const read = await mapInParallel(files, (file) => readColumns(lake, schema, file))
+      const tests = read.map((columns) => memberTest(columns[keyOf(table)] as Numbers))
+      return [table, (key) => tests.some((has) => has(key))]
+    },
+  )
   return new Map(tests)
 }
 
