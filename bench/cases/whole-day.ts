@@ -17,7 +17,7 @@ import { meansOf, measure, type Timing, type Usage } from '../support/measure.ts
 import { Network } from '../support/network.ts'
 import { fromRoot } from '../support/paths.ts'
 import { atMost, barTable, bytes, table, timingTable } from '../support/report.ts'
-import { addUpload, asStream, holdBack, logsIn } from '../support/uploads.ts'
+import { addUpload, asStream, holdBack, linesOf, logsIn, timeOf, withTime } from '../support/uploads.ts'
 
 const SET = busyDay(MILLION.events)
 const MINUTE_MS = 60_000
@@ -34,7 +34,7 @@ interface Day {
   /** How many of the minutes make an hour. */
   hour: number
   minutes: Minute[]
-  /** The run that finds the day quiet. */
+  /** The run that takes one event of the next morning, and finds the day quiet. */
   merge: Minute
   mostFiles: number
   /** The size of the lake, and of each of its folders, before the day. */
@@ -46,6 +46,7 @@ export const simulatedDay = shared(async (bench): Promise<Day> => {
   const job = { ...(await inputOf(bench, SET)), lake: newFolder(bench) }
   const hour = Math.max(2, scaled(bench, 60))
   const uploads = prepareUploads(bench, job, 24 * hour)
+  const lastLine = linesOf(uploads.at(-1) as string).at(-1) as string
   await measure(pipeline(job))
   const before = { lake: sizeOf(filesBelow(job.lake)), folders: sizesIn(job.lake) }
   const startedAt = Date.now()
@@ -61,6 +62,7 @@ export const simulatedDay = shared(async (bench): Promise<Day> => {
     if ((n + 1) % (uploads.length / CHECKS) === 0) await checkAgainstFreshBuild(bench, job)
     if ((n + 1) % hour === 0) console.error(`Hour ${(n + 1) / hour} of 24 is done.`)
   }
+  addUpload(job.raw, uploads.length, [withTime(lastLine, timeOf(lastLine) + QUIET_MINUTES * MINUTE_MS)])
   const merge = await inThisProcess(job, aheadAt(24 * 60 + QUIET_MINUTES))
   await checkAgainstFreshBuild(bench, job)
   return { job, hour, minutes, merge, mostFiles, before }

@@ -4,11 +4,14 @@ import type { RowOf, Schema } from '../columns/schema.ts'
 import { type ColumnStats, statsOf } from '../columns/stats.ts'
 import { digest } from '../digest.ts'
 import { DamagedLakeError } from '../errors.ts'
-import { decodeParquet } from '../parquet/decode.ts'
+import { decodeParquet, uncompressedBytes } from '../parquet/decode.ts'
 import { encodeParquet } from '../parquet/encode.ts'
 import type { Store } from '../storage/store.ts'
 
 const RESTORE_OR_REBUILD = 'Restore it, or rebuild the lake, which drops no row unasked.'
+
+/** Ordinary rows take half of this or less, and a small file's dictionaries and headers fit in the allowance. */
+const WIDE = { rowBytes: 256, allowance: 16 * 2 ** 10 }
 
 /** An immutable Parquet file. */
 export interface DataFile {
@@ -17,6 +20,13 @@ export interface DataFile {
   /** Format 1 has neither of these, and only a table's files have the second. */
   bytes?: number
   stats?: Record<string, ColumnStats>
+  /** Its bytes before compression, if its rows are so wide that their number does not bound its memory. */
+  wideBytes?: number
+}
+
+/** So many of its rows, or as many ordinary ones as would take their memory. `most` is what one step may hold. */
+export function weigh(file: DataFile, most: { rows: number; bytes: number }, rows = file.rows): number {
+  return file.wideBytes ? rows * Math.max(1, (file.wideBytes / most.bytes) * (most.rows / file.rows)) : rows
 }
 
 /** An immutable file's key ends in the digest of its bytes: `<name>.<digest>.<extension>`. */
@@ -118,7 +128,13 @@ export class FileWriter {
     const bytes = encodeParquet(schema, columns)
     const isSame = previous && digestIn(previous.key) === digest(bytes)
     const key = isSame ? previous.key : await this.bytes(name, 'parquet', bytes)
-    return { key, rows: countRows(columns), bytes: bytes.length }
+    const [rows, plain] = [countRows(columns), uncompressedBytes(bytes)]
+    return {
+      key,
+      rows,
+      bytes: bytes.length,
+      ...(plain > WIDE.allowance + rows * WIDE.rowBytes && { wideBytes: plain }),
+    }
   }
 
   /** Like `columns`, with what Iceberg and the warehouse's checks need to know of a table's file. */

@@ -1,15 +1,6 @@
 import { dayOf, type Span } from '../calendar.ts'
 import { chunks, sum } from '../collections.ts'
-import {
-  type AnyColumns,
-  at,
-  countTexts,
-  isTexts,
-  type Numbers,
-  rowsWhere,
-  takeRows,
-  usedTexts,
-} from '../columns/columns.ts'
+import { at, countTexts, type Numbers, rowsWhere, takeRows } from '../columns/columns.ts'
 import { pick } from '../columns/schema.ts'
 import { mapInParallel } from '../concurrency.ts'
 import { nullIfDamaged } from '../errors.ts'
@@ -42,8 +33,6 @@ export interface StagedPart extends DataFile {
 export interface EventPart extends DataFile {
   /** Instants at even steps through its rows, first and last included: enough to plan slices by. */
   marks: number[]
-  /** About how much memory its texts take. Earlier formats do not say. */
-  textBytes?: number
   /** It has one of these two. A list that is stored apart has no withdrawn rows. */
   sources?: StagedPart['sources']
   sourceList?: { key: string }
@@ -66,7 +55,7 @@ export async function writeEventPart(
 ): Promise<ListedPart> {
   const file = await writer.columns(`events-${dayOf(at(events.ts, 0))}`, schema, events)
   const sources = Object.fromEntries(countTexts(events.source))
-  return { ...file, sources, marks: marksOf(events.ts), textBytes: textBytesOf(events) }
+  return { ...file, sources, marks: marksOf(events.ts) }
 }
 
 /** Takes events of one day. Each part then covers a short time, so a look at one instant reads little. */
@@ -143,11 +132,6 @@ export function filesToCompact<File extends LiveFile>(files: readonly File[], pa
   const isSmall = ({ live }: File): boolean => live < partRows * SMALL_SHARE
   const areMany = files.filter(isSmall).length > MAX_SMALL_FILES
   return files.filter((each) => each.live < each.file.rows || (areMany && isSmall(each)))
-}
-
-function textBytesOf(events: AnyColumns): number {
-  const texts = Object.values(events).filter(isTexts)
-  return sum(texts, (column) => sum(usedTexts(column).values, (text) => text?.length ?? 0))
 }
 
 function marksOf(ts: Numbers): number[] {

@@ -1,3 +1,4 @@
+import { sum } from '../collections.ts'
 import {
   type Columns,
   concatVectors,
@@ -68,6 +69,10 @@ export function decodeParquet<S extends Schema>(schema: S, bytes: Uint8Array): C
     )
     return concatVectors(type, pages)
   })
+}
+
+export function uncompressedBytes(bytes: Uint8Array): number {
+  return sum(parquetMetadata(bufferOf(bytes)).row_groups, (group) => Number(group.total_byte_size))
 }
 
 export function columnNames(bytes: Uint8Array): string[] {

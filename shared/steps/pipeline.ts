@@ -20,9 +20,10 @@ export const DEFAULT_LIMITS = {
   /** One commit takes about this many raw files, or this many receipts. The rest wait for the next. */
   commitFiles: 100_000,
   commitReceipts: 5000,
-  /** A day with more events, or more text in them, is cut into shorter slices. */
+  /** A day with more events is cut into shorter slices. */
   sliceRows: 500_000,
-  sliceBytes: 32 * 2 ** 20,
+  /** Wide records fill a slice or a shard with this many bytes, however few they are. */
+  wideBytes: 32 * 2 ** 20,
   /** A slice with fewer events is built again rather than given a layer. Layers below it count as of one size. */
   layerRows: 1000,
   /** Small slices share a batch up to this many events. */

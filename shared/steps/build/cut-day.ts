@@ -1,5 +1,6 @@
 import { contains, daySpan, overlap, type Span } from '../../calendar.ts'
 import { sum } from '../../collections.ts'
+import { weigh } from '../../lake/files.ts'
 import { type EventPart, liveRows, spanOfPart } from '../../lake/parts.ts'
 import type { Limits } from '../pipeline.ts'
 
@@ -14,7 +15,7 @@ export interface Cut {
   parts: EventPart[]
 }
 
-type SliceLimits = Pick<Limits, 'sliceRows' | 'sliceBytes'>
+type SliceLimits = Pick<Limits, 'sliceRows' | 'wideBytes'>
 
 /**
  * Halves a day until each share has about a slice's weight or less. Cuts fall between instants, so
@@ -37,9 +38,8 @@ export function cutDay(day: string, dayParts: readonly EventPart[], limits: Slic
   return cut(dayParts, 0, 1)
 }
 
-/** Its rows, or as many ordinary rows as would take the memory that its texts do. */
-export function weightOf(part: EventPart, { sliceRows, sliceBytes }: SliceLimits): number {
-  return liveRows(part) * Math.max(1, ((part.textBytes ?? 0) * sliceRows) / (sliceBytes * part.rows))
+export function weightOf(part: EventPart, { sliceRows, wideBytes }: SliceLimits): number {
+  return weigh(part, { rows: sliceRows, bytes: wideBytes }, liveRows(part))
 }
 
 /** An estimate, except for parts that lie wholly in the span. */

@@ -2,6 +2,7 @@ import { groupBy, packed, sum } from '../../collections.ts'
 import { mapInParallel } from '../../concurrency.ts'
 import { nullIfDamaged } from '../../errors.ts'
 import { type Commit, countUsers, type Day, daysOf, type Moment } from '../../lake/commit.ts'
+import { weigh } from '../../lake/files.ts'
 import type { Receipt } from '../../lake/inbox.ts'
 import {
   dayOfPart,
@@ -35,7 +36,7 @@ export function acceptedParts<Part extends StagedPart>(
 }
 
 export function songChanges(
-  { shardRows }: Limits,
+  { shardRows, wideBytes }: Limits,
   { catalog }: Commit,
   {
     changes,
@@ -48,18 +49,18 @@ export function songChanges(
   const withdrawnRows = sum(replaced, ({ before }) => (before ? before.read - before.rejected : 0))
   const isStale = rewritesAll || stale.some((table) => rawKindOf(table) === 'songs')
   if (!isStale && added.length === 0 && withdrawnRows === 0) return null
-  const keptRows =
-    sum(
-      catalog.flatMap(({ records }) => records),
-      (file) => file.rows,
-    ) - withdrawnRows
+  const records = catalog.flatMap((shard) => shard.records)
+  const keptRows = sum(records, (file) => file.rows) - withdrawnRows
+  const most = { rows: shardRows, bytes: wideBytes }
+  const keptWeight = keptRows && sum(records, (file) => weigh(file, most)) - withdrawnRows
+  const weight = keptWeight + sum(added, (part) => weigh(part, most, liveRows(part)))
   return {
-    added: packed(added, (part) => part.rows, shardRows),
+    added: packed(added, (part) => weigh(part, most), shardRows),
     withdrawn: replaced.map(({ key }) => key),
     withdrawsAll: keptRows === 0,
     isStale,
     // Only a rewrite joins shards, so that a catalog near the limit is not cut and joined again and again.
-    shards: Math.max(shardsFor(keptRows + sum(added, liveRows), shardRows), rewritesAll ? 1 : catalog.length),
+    shards: Math.max(shardsFor(weight, shardRows), rewritesAll ? 1 : catalog.length),
   }
 }
 

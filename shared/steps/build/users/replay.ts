@@ -18,7 +18,7 @@ import {
   type Rollup,
   stacksOf,
 } from '../../../lake/commit.ts'
-import type { DataFile } from '../../../lake/files.ts'
+import { type DataFile, weigh } from '../../../lake/files.ts'
 import type { Difference, PagedMap } from '../../../lake/paged-map.ts'
 import { shardsFor } from '../../../lake/shards.ts'
 import { isOfKind } from '../../../tables/registry.ts'
@@ -82,13 +82,19 @@ export async function planReplay(
   const valid = withoutDays(previous.users.rollups, changed)
   const rolledUp = valid.map(({ span }) => span)
   const batches: DataFile[][][] = []
+  const ofBatch = { rows: limits.sliceRows, bytes: limits.wideBytes }
+
   async function merge(span: Span): Promise<Merge> {
     const sources: Stretch[] = []
     for (const part of cover(span, rolledUp)) {
       if (part.isRollup) sources.push(part.span)
       else {
         const summaries = await sliceSummaries(days, part.span)
-        for (const batch of packed(summaries, (files) => sum(files, ({ rows }) => rows), limits.sliceRows))
+        for (const batch of packed(
+          summaries,
+          (files) => sum(files, (file) => weigh(file, ofBatch)),
+          limits.sliceRows,
+        ))
           sources.push(batches.push(batch) - 1)
       }
     }
@@ -112,7 +118,22 @@ export async function planReplay(
 
   // At least half of the truth, which the next run then knows.
   const users = Math.max(estimateUsers(sample), countUsers(previous))
-  const shards = Math.max(shardsFor(users, limits.shardRows), previous.users.shards)
+  const known = new Set(
+    changes.flatMap(({ before }) => summariesOf(before?.slices ?? [])).map(({ key }) => key),
+  )
+  const fresh = changes
+    .flatMap(({ after }) => summariesOf(after?.slices ?? []))
+    .filter(({ key }) => !known.has(key))
+  const bytes = Math.max(
+    ...[fresh, Object.values(previous.dimensions.users)].map((own) =>
+      sum(own, (file) => file.wideBytes ?? 0),
+    ),
+  )
+  const shards = Math.max(
+    shardsFor(users, limits.shardRows),
+    shardsFor(bytes, limits.wideBytes),
+    previous.users.shards,
+  )
   const files = Math.max(
     Math.min(shardsFor(users, limits.bucketRows), MAX_USER_FILES),
     shards,
