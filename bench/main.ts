@@ -9,6 +9,7 @@ import { cost } from './cases/cost.ts'
 import { depth } from './cases/depth.ts'
 import { erase } from './cases/erase.ts'
 import { history, nextDay, tenMillion } from './cases/growth.ts'
+import { incidents } from './cases/incidents.ts'
 import { inputForms } from './cases/input-forms.ts'
 import { bigCatalog, bigDay } from './cases/lambda.ts'
 import { lateSong } from './cases/late-song.ts'
@@ -37,6 +38,7 @@ const CASES: Record<string, Case> = {
   'big-dimensions': bigDimensions,
   bundles,
   cost,
+  incidents,
   'over-limit': overLimit,
   'big-file': bigFile,
   'big-catalog': bigCatalog,

@@ -78,7 +78,7 @@ function describeDeployment(scope: Construct, settings: Settings, storage: Stora
     separator: '-',
     allowedSpecialCharacters: '-',
   })
-  const { rawPrefix, folders, batchingWindowMs } = settings
+  const { rawPrefix, folders, batchingWindowMs, expectDataEveryMs } = settings
   return {
     name,
     stateMachineArn: Stack.of(scope).formatArn({
@@ -93,6 +93,7 @@ function describeDeployment(scope: Construct, settings: Settings, storage: Stora
     lakeBucket: storage.lake.bucketName,
     icebergDatabase: `${name.toLowerCase().replaceAll('-', '_')}_iceberg`,
     batchingWindowMs,
+    expectDataEveryMs,
     workers: settings.buildConcurrency,
   }
 }

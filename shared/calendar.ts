@@ -54,3 +54,20 @@ export function yearSpan(day: string): Span {
   const { year } = yearAndMonth(day)
   return { start: Date.UTC(year, 0), end: Date.UTC(year + 1, 0) }
 }
+
+/** Days since 1970, for arithmetic. */
+export function dayNumber(day: string): number {
+  return Date.parse(day) / DAY_MS
+}
+
+export function dayNamed(number: number): string {
+  return dayOf(number * DAY_MS)
+}
+
+const UNIT_MS = { s: 1000, m: 60_000, h: HOUR_MS, d: DAY_MS }
+
+/** The milliseconds in a text such as `90m` or `24h`. `null` if it has another form. */
+export function parseDuration(text: string): number | null {
+  if (!/^\d{1,9}(\.\d+)?[smhd]$/.test(text)) return null
+  return Math.round(Number.parseFloat(text) * UNIT_MS[text.at(-1) as keyof typeof UNIT_MS])
+}

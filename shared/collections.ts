@@ -16,6 +16,12 @@ export function sum<Item>(items: Iterable<Item>, amountOf: (item: Item) => numbe
   return total
 }
 
+/** Not a number if there are none. */
+export function median(numbers: readonly number[]): number {
+  const sorted = Float64Array.from(numbers).sort()
+  return ((sorted[(sorted.length - 1) >> 1] as number) + (sorted[sorted.length >> 1] as number)) / 2
+}
+
 /** The first item that no other one sorts before. */
 export function least<Item>(items: readonly Item[], compare: (a: Item, b: Item) => number): Item {
   return items.reduce((best, item) => (compare(item, best) < 0 ? item : best))

@@ -14,9 +14,14 @@ export interface Finding {
     | 'unusable-value'
     | 'encoding'
     | 'shrunk'
+    | 'missing-day'
+    | 'volume'
   /** Counts and the likely cause. It never holds a value from a record. */
   message: string
-  file: string
+  file?: string
+  /** The first and the last UTC day that a `missing-day` or `volume` is about. */
+  day?: string
+  lastDay?: string
 }
 
 export interface Findings {

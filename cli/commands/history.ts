@@ -1,6 +1,6 @@
 import { UsageError } from '../../shared/errors.ts'
-import { type Commit, EMPTY_COMMIT, type FileChange, rowCounts } from '../../shared/lake/commit.ts'
-import { History } from '../../shared/lake/history.ts'
+import { type Commit, type FileChange, rowCounts } from '../../shared/lake/commit.ts'
+import { type Entry, History } from '../../shared/lake/history.ts'
 import { TABLE_NAMES } from '../../shared/tables/registry.ts'
 import { openLake } from '../open-lake.ts'
 import { type Cell, print, printRows } from '../output/rows.ts'
@@ -17,12 +17,6 @@ interface HistoryOptions {
   json?: boolean
 }
 
-interface Entry {
-  commit: Commit
-  /** `null` if the commit before it is no longer kept. */
-  previous: Commit | null
-}
-
 export async function historyCommand({ out, losses, limit, json }: HistoryOptions): Promise<void> {
   if (limit === 0) throw new UsageError('--limit must be at least 1.')
   const { lake, head } = await openLake(out)
@@ -31,7 +25,7 @@ export async function historyCommand({ out, losses, limit, json }: HistoryOption
 
   async function* chosen(): AsyncGenerator<Entry> {
     let shown = 0
-    for await (const entry of entriesOf(history)) {
+    for await (const entry of history.withPrevious()) {
       if (losses && !hasLoss(entry)) continue
       if (shown++ === most)
         return warn(`Showing the newest ${count(most, 'commit')}. A higher --limit shows more.`)
@@ -45,15 +39,6 @@ export async function historyCommand({ out, losses, limit, json }: HistoryOption
     isFirst = false
   }
   if (isFirst) await print('No kept commit lost rows or records.\n')
-}
-
-async function* entriesOf(history: History): AsyncGenerator<Entry> {
-  let later: Commit | undefined
-  for await (const { commit } of history.newestFirst()) {
-    if (later) yield { commit: later, previous: commit.sequence === later.sequence - 1 ? commit : null }
-    later = commit
-  }
-  if (later) yield { commit: later, previous: later.sequence === 1 ? EMPTY_COMMIT : null }
 }
 
 function hasLoss({ commit, previous }: Entry): boolean {
@@ -109,7 +94,7 @@ function describeFiles({ format, changes: { files, fileCount } }: Commit): strin
   return fileCount > lines.length ? [...lines, `and ${count(fileCount - lines.length, 'more file')}`] : lines
 }
 
-function describeFile({ before, after }: FileChange): string {
+export function describeFile({ before, after }: FileChange): string {
   if (before === null) return `new, ${count(after ?? 0, 'record')}`
   if (after === null) return `pruned, had ${count(before, 'record')}`
   return before === after ? `read again, ${count(after, 'record')}` : change(before, after, 'record')

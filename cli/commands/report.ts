@@ -4,6 +4,7 @@ import { dirname, resolve } from 'node:path'
 import type { DuckDBConnection } from '@duckdb/node-api'
 import { PipelineError, UsageError } from '../../shared/errors.ts'
 import type { Commit } from '../../shared/lake/commit.ts'
+import { dayFindings, standingFindings } from '../../shared/lake/findings.ts'
 import { currentRejections, type FileRejections } from '../../shared/lake/rejects.ts'
 import type { Store } from '../../shared/storage/store.ts'
 import { DuckDbWarehouse } from '../../shared/warehouse/duckdb.ts'
@@ -31,7 +32,14 @@ export async function reportCommand({ out, file, from, to }: ReportOptions): Pro
   const figures =
     (await figuresIfLoaded(lake, warehousePath(out), key, read)) ??
     (await withTemporaryWarehouse(lake, key, read))
-  const page = renderPage({ commit, range, figures, rejections: await firstRejections(lake, commit) })
+  const page = renderPage({
+    commit,
+    range,
+    figures,
+    rejections: await firstRejections(lake, commit),
+    standing: await standingFindings(lake, commit),
+    ofDays: await dayFindings(lake, commit),
+  })
   const path = resolve(file)
   await mkdir(dirname(path), { recursive: true })
   await writeFile(path, page)

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
 import { sum } from '../../shared/collections.ts'
-import { messageOf } from '../../shared/errors.ts'
+import { messageOf, PipelineError } from '../../shared/errors.ts'
 import type { Findings } from '../../shared/findings.ts'
 import { readCommit, sequenceIn } from '../../shared/lake/commits.ts'
 import { readErasedUsers } from '../../shared/lake/erased-users.ts'
@@ -9,6 +9,7 @@ import { type Head, warehousesOf } from '../../shared/lake/head.ts'
 import { listWaiting, readInbox } from '../../shared/lake/inbox.ts'
 import { describeOwner } from '../../shared/lake/lease.ts'
 import type { SongsLayout } from '../../shared/lake/settings.ts'
+import { type Arrival, isSilent, lastArrival } from '../../shared/lake/traffic/arrival.ts'
 import type { Rules } from '../../shared/raw/rules.ts'
 import { type LakeSummary, summarizeLake } from '../../shared/run/summary.ts'
 import { erasureRemains } from '../../shared/steps/erase/progress.ts'
@@ -20,12 +21,14 @@ import { describeFields } from '../../shared/tables/own-fields.ts'
 import { noLake, openHead } from '../open-lake.ts'
 import { count, labelled, printable, utcTime } from '../output/text.ts'
 import { isOwnerAlive } from '../run/owner.ts'
-import { describeFindings, describeTables } from '../run/summary.ts'
+import { describeArrival, describeFindings, describeTables } from '../run/summary.ts'
 import { warehousePath } from '../warehouse-path.ts'
 
 interface Status extends LakeSummary, Findings {
-  /** ISO 8601. */
+  /** These three are ISO 8601. */
   committedAt: string | null
+  eventsAddedAt: string | null
+  newestEventAt: string | null
   isPublished: boolean
   rawFiles: number
   /** Raw files that are staged but in no commit yet. A long backlog is counted only as far as the next commit. */
@@ -50,7 +53,14 @@ interface WarehouseStatus {
   problem?: string
 }
 
-export async function statusCommand({ out, json }: { out: string; json?: boolean }): Promise<void> {
+interface StatusOptions {
+  out: string
+  /** Milliseconds. */
+  maxAge?: number
+  json?: boolean
+}
+
+export async function statusCommand({ out, maxAge, json }: StatusOptions): Promise<void> {
   const lake = await openStore(out)
   const head = await openHead(lake)
   const waiting = await countWaiting(lake)
@@ -60,10 +70,13 @@ export async function statusCommand({ out, json }: { out: string; json?: boolean
   const { songsLayout, retentionDays, fields, rules = {} } = await rememberedSettings(lake, head, {})
   const { lease } = head
   const isHeld = lease && lease.expiresAt > Date.now() && (await isOwnerAlive(lease))
+  const arrival = await lastArrival(lake, commit)
   const status: Status = {
     ...summarizeLake(commit),
     ...(await standingFindings(lake, commit)),
-    committedAt: head.commit && new Date(commit.committedAt).toISOString(),
+    committedAt: head.commit && isoTime(commit.committedAt),
+    eventsAddedAt: isoTime(arrival.eventsAddedAt),
+    newestEventAt: isoTime(arrival.newestEventAt),
     isPublished: head.superseded.length === 0,
     rawFiles: commit.fileTotals.files,
     waiting,
@@ -87,7 +100,13 @@ export async function statusCommand({ out, json }: { out: string; json?: boolean
       rules,
     },
   }
-  console.log(json ? JSON.stringify(status) : formatStatus(status))
+  console.log(json ? JSON.stringify(status) : formatStatus(status, arrival))
+  if (maxAge !== undefined && isSilent(arrival, maxAge, Date.now()))
+    throw new PipelineError(`No commit has added events within --max-age. ${describeArrival(arrival)}`)
+}
+
+function isoTime(instant: number | null): string | null {
+  return instant === null ? null : new Date(instant).toISOString()
 }
 
 async function countWaiting(lake: Store): Promise<Status['waiting']> {
@@ -119,11 +138,12 @@ function lag({ commit }: Head, held: string | null): number {
   return Math.max(1, sequenceIn(commit) - (held === null ? 0 : sequenceIn(held)))
 }
 
-function formatStatus(status: Status): string {
+function formatStatus(status: Status, arrival: Arrival): string {
   const { commit, committedAt, waiting, warehouses } = status
   const unpublished = status.isPublished ? '' : ', not yet published'
   return labelled({
     Commit: committedAt ? `${commit}, at ${utcTime(Date.parse(committedAt))}${unpublished}` : 'none yet',
+    Events: describeArrival(arrival),
     Files: `${count(status.rawFiles)} loaded, ${waiting.isMore ? 'at least ' : ''}${count(waiting.files)} waiting`,
     ...describeTables(status),
     Rejected: count(status.rejections, 'record'),

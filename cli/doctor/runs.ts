@@ -10,10 +10,12 @@ import { readCommit } from '../../shared/lake/commits.ts'
 import { readHead } from '../../shared/lake/head.ts'
 import { describeOwner } from '../../shared/lake/lease.ts'
 import type { PagedMap } from '../../shared/lake/paged-map.ts'
+import { isSilent, lastArrival } from '../../shared/lake/traffic/arrival.ts'
 import { kindOf, listRaw } from '../../shared/raw/folders.ts'
 import { openStore } from '../../shared/storage/open.ts'
 import { count, utcTime } from '../output/text.ts'
 import { isOwnerAlive } from '../run/owner.ts'
+import { describeArrival } from '../run/summary.ts'
 import { CLIENT_OPTIONS } from '../stack.ts'
 import { failed, ok, type Subject, type Verdict } from './subject.ts'
 
@@ -65,8 +67,9 @@ export async function checkFreshness(subject: Subject): Promise<Verdict> {
   const lake = await openStore(`s3://${deployment.lakeBucket}`)
   const head = await readHead(lake)
   const commit = await readCommit(lake, head.commit)
+  const arrival = await lastArrival(lake, commit)
   const state = head.commit
-    ? `The last commit was at ${utcTime(commit.committedAt)}.`
+    ? `The last commit was at ${utcTime(commit.committedAt)}. ${describeArrival(arrival)}`
     : 'Nothing is committed yet.'
   const dueBy = Date.now() - deployment.batchingWindowMs - PATIENCE_MS
   const { lease } = head
@@ -78,14 +81,20 @@ export async function checkFreshness(subject: Subject): Promise<Verdict> {
   const backlog = await findBacklog(lake)
   if (backlog && backlog.since < dueBy)
     return failed(`Work has waited since ${utcTime(backlog.since)}. ${remedy}`)
+  // Silence is the producer's matter only once the pipeline is known to have taken all that there is.
+  const { expectDataEveryMs } = deployment
+  const caughtUp = (detail: string): Verdict =>
+    expectDataEveryMs && isSilent(arrival, expectDataEveryMs, Date.now())
+      ? failed(`No events came within expectDataEvery. ${state} ${detail} See docs/runbook.md#nodata.`)
+      : ok(`${state} ${detail}`)
   // Without notifications a file is due only at the next resync, which may be a month away.
-  if ((await subject.eventSources()).length === 0) return ok(`${state} No staged work is late.`)
+  if ((await subject.eventSources()).length === 0) return caughtUp('No staged work is late.')
 
   const { late, isPartial } = await findLateFiles(deployment, sourcesOf(lake, commit), dueBy)
   if (late.length > 0)
     return failed(`The tables lack ${count(late.length, 'raw file')}, such as ${late[0]}. ${remedy}`)
-  return ok(
-    `${state} No raw file is late${isPartial ? `, of the first ${count(FILES_TO_COMPARE)} of each kind` : ''}.`,
+  return caughtUp(
+    `No raw file is late${isPartial ? `, of the first ${count(FILES_TO_COMPARE)} of each kind` : ''}.`,
   )
 }
 

@@ -12,6 +12,7 @@ export const COLOURS = {
   other: '#a7abb8',
   upgrade: '#1b8a6b',
   downgrade: '#c8463d',
+  finding: '#f6c6dc',
 }
 
 const WEEKDAYS = ['Mon', 'Tue', 'Wed', 'Thu', 'Fri', 'Sat', 'Sun']
@@ -22,15 +23,28 @@ export const CHART_WIDTHS = [PHONE_WIDTH, 500, 750, 1060]
 export interface Period {
   unit: 'day' | 'week' | 'month' | 'year'
   domain: [Date, Date]
+  flagged: readonly Flagged[]
 }
 
-export function periodOf(days: readonly Date[]): Period {
-  const instants = days.map(Number).sort((a, b) => a - b)
+/** Days with a finding, both ends included. */
+export interface Flagged {
+  kind: string
+  first: string
+  last: string
+}
+
+export function periodOf(days: readonly Date[], flagged: readonly Flagged[]): Period {
+  const ends = flagged.flatMap(({ first, last }) => [first, last].map(Date.parse))
+  const instants = [...days.map(Number), ...ends].sort((a, b) => a - b)
   const [first = 0, last = first] = [instants[0], instants.at(-1)]
   const length = (last - first) / DAY_MS
   const unit = length <= 120 ? 'day' : length <= 2 * 365 ? 'week' : length <= 12 * 365 ? 'month' : 'year'
   const interval = intervalOf(unit)
-  return { unit, domain: [interval.floor(new Date(first)), interval.offset(interval.floor(new Date(last)))] }
+  return {
+    unit,
+    flagged,
+    domain: [interval.floor(new Date(first)), interval.offset(interval.floor(new Date(last)))],
+  }
 }
 
 export function playsOverTime(days: Figures['days'], period: Period): Html {
@@ -78,7 +92,11 @@ interface Dated {
   amount: number
 }
 
-function barsOverTime(points: readonly Dated[], { unit, domain }: Period, width: number): Plot.PlotOptions {
+function barsOverTime(
+  points: readonly Dated[],
+  { unit, domain, flagged }: Period,
+  width: number,
+): Plot.PlotOptions {
   const interval = intervalOf(unit)
   const groups = groupBy(points, ({ day, series }) => `${series} ${Number(interval.floor(day))}`)
   const bars = [...groups.values()].flatMap((own) => {
@@ -88,6 +106,14 @@ function barsOverTime(points: readonly Dated[], { unit, domain }: Period, width:
   const title = ({ day, series, amount }: Dated): string =>
     `${dayOf(Number(day))}, ${series}: ${count(Math.abs(amount))}`
   const fill = ({ series }: Dated): string => COLOURS[series]
+  const bands = Plot.rectX(flagged, {
+    x1: ({ first }: Flagged) => interval.floor(new Date(first)),
+    x2: ({ last }: Flagged) => interval.offset(interval.floor(new Date(last))),
+    // It reaches above the frame, so that it shows over the highest bar too.
+    insetTop: -10,
+    fill: COLOURS.finding,
+    title: ({ kind, first, last }: Flagged) => `${first === last ? first : `${first} to ${last}`}: ${kind}`,
+  })
   const spansFewDays = Number(domain[1]) - Number(domain[0]) < 10 * DAY_MS
   return {
     height: 230,
@@ -95,7 +121,7 @@ function barsOverTime(points: readonly Dated[], { unit, domain }: Period, width:
     marginBottom: 36,
     x: { type: 'utc', domain, label: null, ticks: spansFewDays ? 'day' : width / 90 },
     y: { label: null, grid: true, tickSize: 0, ticks: 5, tickFormat: wholeAmount },
-    marks: [Plot.rectY(bars, { x: 'day', y: 'amount', interval, fill, title }), Plot.ruleY([0])],
+    marks: [bands, Plot.rectY(bars, { x: 'day', y: 'amount', interval, fill, title }), Plot.ruleY([0])],
   }
 }
 

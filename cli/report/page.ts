@@ -1,9 +1,18 @@
 import { DAY_MS, dayOf } from '../../shared/calendar.ts'
 import { sum } from '../../shared/collections.ts'
+import type { Finding, Findings } from '../../shared/findings.ts'
 import { type Commit, rejectedRecords } from '../../shared/lake/commit.ts'
 import type { FileRejections } from '../../shared/lake/rejects.ts'
 import { count, percent, utcTime } from '../output/text.ts'
-import { COLOURS, changesOverTime, heatMap, type Period, periodOf, playsOverTime } from './charts.ts'
+import {
+  COLOURS,
+  changesOverTime,
+  type Flagged,
+  heatMap,
+  type Period,
+  periodOf,
+  playsOverTime,
+} from './charts.ts'
 import {
   type DayRange,
   type Figures,
@@ -21,6 +30,9 @@ export interface Report {
   figures: Figures
   /** Of the first few files that have any. */
   rejections: FileRejections[]
+  standing: Findings
+  /** All that are about days, since the list in `standing` is bounded. */
+  ofDays: Finding[]
 }
 
 type Share = [name: string, amount: number]
@@ -28,7 +40,10 @@ type Share = [name: string, amount: number]
 export function renderPage(report: Report): string {
   const { commit, figures } = report
   const { days, levelChanges } = figures
-  const period = periodOf([...days, ...levelChanges].map(({ day }) => day))
+  const period = periodOf(
+    [...days, ...levelChanges].map(({ day }) => day),
+    flaggedDays(report),
+  )
   const hasPlays = days.length > 0
   return html`<!doctype html>
 <html lang="en">
@@ -53,6 +68,14 @@ export function renderPage(report: Report): string {
 </main>
 </html>
 `.text
+}
+
+function flaggedDays({ ofDays, range }: Report): Flagged[] {
+  return ofDays.flatMap(({ kind, day = '', lastDay = day }) => {
+    const first = range.from && range.from > day ? range.from : day
+    const last = range.to && range.to < lastDay ? range.to : lastDay
+    return first <= last ? { kind, first, last } : []
+  })
 }
 
 function isNarrowed({ from, to }: DayRange): boolean {
@@ -93,7 +116,7 @@ function headline(figures: Figures): Html {
 function listening(figures: Figures, period: Period): Html {
   const { days } = figures
   const hasOther = days.some(({ plays, free, paid }) => plays > free + paid)
-  const legend = html`${key('paid', 'paid')}${key('free', 'free')}${hasOther && key('other', 'other or unknown')}${partialNote(days, period)}`
+  const legend = html`${key('paid', 'paid')}${key('free', 'free')}${hasOther && key('other', 'other or unknown')}${flagKey(period)}${partialNote(days, period)}`
   const busiest = Math.max(0, ...figures.hours.map((hour) => hour.plays))
   return html`
   ${card('Top songs', 'As the app named them, in the catalog or not.', ranking('Song', figures.songs))}
@@ -129,7 +152,11 @@ function changes(levelChanges: Figures['levelChanges'], period: Period): Html {
     return key(kind, count(amount, kind))
   }
   const chart = levelChanges.length > 0 ? changesOverTime(levelChanges, period) : null
-  return card('Upgrades and downgrades', html`${total('upgrade')}${total('downgrade')}`, chart)
+  return card(
+    'Upgrades and downgrades',
+    html`${total('upgrade')}${total('downgrade')}${chart && flagKey(period)}`,
+    chart,
+  )
 }
 
 function sessions({ total, medianPlays, medianSeconds, sizes }: Sessions, { commit, range }: Report): Html {
@@ -187,7 +214,7 @@ function bar(amount: number, most: number): Html {
   return html`<div class="bar" style="width: ${(most > 0 ? (100 * amount) / most : 0).toFixed(1)}%"></div>`
 }
 
-function health({ commit: { fileTotals, sliceTotals }, range, figures, rejections }: Report): Html {
+function health({ commit: { fileTotals, sliceTotals }, range, figures, rejections, standing }: Report): Html {
   const { plays, exact, titleArtist } = figures.totals
   const row = (label: Html | string, amount: number, whole: number): Html =>
     html`<tr><td>${label}<td class="number">${count(amount)}<td class="number">${percent(amount, whole)}`
@@ -200,7 +227,7 @@ function health({ commit: { fileTotals, sliceTotals }, range, figures, rejection
   )
   return card(
     'Health of the data',
-    `${count(fileTotals.read, 'record')} in ${count(fileTotals.files, 'raw file')}.${isNarrowed(range) ? ' Records and rejections are those of the whole lake, not only of these days.' : ''}`,
+    `${count(fileTotals.read, 'record')} in ${count(fileTotals.files, 'raw file')}.${isNarrowed(range) ? ' Records, rejections and findings are those of the whole lake, not only of these days.' : ''}`,
     html`<table>
       ${row('Plays matched exactly', exact, plays)}
       ${row('Plays matched by title and artist', titleArtist, plays)}
@@ -208,8 +235,17 @@ function health({ commit: { fileTotals, sliceTotals }, range, figures, rejection
       ${row('Records rejected', rejectedRecords({ fileTotals, sliceTotals }), fileTotals.read)}
       ${files}
     </table>
-    ${files.length > 0 && html`<p class="note"><code>sparkify rejects</code> lists them all.</p>`}`,
+    ${files.length > 0 && html`<p class="note"><code>sparkify rejects</code> lists them all.</p>`}
+    ${findings(standing)}`,
   )
+}
+
+function findings({ findings: listed, findingCount }: Findings): Html {
+  const items = listed.map(({ kind, message }) => html`<li><span class="tag">${kind}</span> ${message}`)
+  const part = findingCount > listed.length ? `, of which these are the first ${listed.length}` : ''
+  return findingCount > 0
+    ? html`<h3>${count(findingCount, 'finding')}${part}</h3><ul>${items}</ul>`
+    : html`<p class="note">No finding stands.</p>`
 }
 
 function ranking(heading: string, items: readonly Ranked[]): Html {
@@ -231,6 +267,10 @@ function card(
   width: 'half' | 'full' = 'half',
 ): Html {
   return html`<section class="${width}"><h2>${title}</h2><p class="note">${note}</p>${content}</section>`
+}
+
+function flagKey({ flagged }: Period): Html | false {
+  return flagged.length > 0 && key('finding', 'has a finding')
 }
 
 function key(series: keyof typeof COLOURS, label: string): Html {

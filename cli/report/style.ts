@@ -20,6 +20,9 @@ header, .full { grid-column: 1 / -1 }
 section { background: #fff; border: 1px solid #e3e4ea; border-radius: 10px; padding: 20px; overflow-wrap: anywhere }
 h1 { font-size: 28px; line-height: 1.2 }
 h2 { font-size: 17px }
+h3 { font-size: 15px; margin-top: 14px }
+ul { list-style: none; padding: 0; font-size: 13px }
+li { margin-top: 8px }
 .note, small, th, dt { color: #5f6273; font-size: 13px; font-weight: 400 }
 .note { margin-bottom: 10px }
 table + .note { margin: 10px 0 0 }

@@ -1,7 +1,8 @@
 import type { Findings } from '../../shared/findings.ts'
+import type { Arrival } from '../../shared/lake/traffic/arrival.ts'
 import type { LakeSummary, RunSummary } from '../../shared/run/summary.ts'
 import type { Loaded } from '../../shared/steps/load.ts'
-import { count, labelled, percent, printable } from '../output/text.ts'
+import { count, labelled, percent, printable, utcTime } from '../output/text.ts'
 
 export function formatSummary(summary: RunSummary, seconds: number): string {
   const { missing, pruned, ...found } = summary.files
@@ -32,6 +33,12 @@ export function describeFindings({ findings, findingCount }: Findings): string[]
   const more = findingCount - findings.length
   const lines = findings.map(({ kind, message }) => `${kind}: ${printable(message)}`)
   return more > 0 ? [...lines, `There ${more === 1 ? 'is' : 'are'} ${count(more, 'more finding')}.`] : lines
+}
+
+export function describeArrival({ eventsAddedAt, newestEventAt }: Arrival): string {
+  if (eventsAddedAt === null) return 'No event has come yet.'
+  const newest = newestEventAt === null ? '' : `, and the newest is of ${utcTime(newestEventAt)}`
+  return `The last events came at ${utcTime(eventsAddedAt)}${newest}.`
 }
 
 function tally(counts: Record<string, number>): string {

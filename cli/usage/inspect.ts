@@ -1,9 +1,10 @@
 import type { Command } from 'commander'
-import { example, formatOption, lakeOption, wholeNumber } from './options.ts'
+import { day, duration, example, formatOption, lakeOption, wholeNumber } from './options.ts'
 
 /** The commands that look at a lake, and change nothing. */
 export function addInspection(program: Command): void {
   addStatus(program)
+  addExplain(program)
   addRejects(program)
   addHistory(program)
   addTrace(program)
@@ -14,9 +15,21 @@ function addStatus(program: Command): void {
     .command('status')
     .description('Show the last commit, the tables, what is waiting, and how far the warehouse is behind.')
     .addOption(lakeOption())
+    .option('--max-age <time>', 'exit with 1 if no commit has added events for this long, like 24h', duration)
     .option('--json', 'print it as JSON')
     .addHelpText('after', example('status --out lake'))
     .action(async (options) => (await import('../commands/status.ts')).statusCommand(options))
+}
+
+function addExplain(program: Command): void {
+  program
+    .command('explain')
+    .description('Show a day beside the same weekday of earlier weeks, and what may have made it differ.')
+    .argument('<day>', 'a UTC day, like 2018-11-26', day)
+    .addOption(lakeOption())
+    .option('--json', 'print it as JSON')
+    .addHelpText('after', example('explain --out lake 2018-11-26'))
+    .action(async (name, options) => (await import('../commands/explain.ts')).explainCommand(name, options))
 }
 
 function addRejects(program: Command): void {

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
-import { isDay } from '../../shared/calendar.ts'
+import { isDay, parseDuration } from '../../shared/calendar.ts'
 
 export function addSnowflakeAccess(command: Command): Command {
   return command
@@ -44,6 +44,13 @@ export function example(command: string): string {
 export function day(text: string): string {
   if (isDay(text)) return text
   throw new InvalidArgumentError('Write a day like 2018-11-01.')
+}
+
+/** In milliseconds. */
+export function duration(text: string): number {
+  const milliseconds = parseDuration(text)
+  if (milliseconds !== null) return milliseconds
+  throw new InvalidArgumentError('Write a number and s, m, h or d, like 24h.')
 }
 
 export function wholeNumber(text: string): number {

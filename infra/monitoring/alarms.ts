@@ -27,7 +27,11 @@ export class Alarms extends Construct {
   constructor(scope: Construct, id: string, monitored: Monitored) {
     super(scope, id)
     this.topic = this.#topic(monitored.settings.alarmEmail)
-    const specs = [...runAlarms(monitored), ...monitored.normalizers.flatMap(queueAlarms)]
+    const specs = [
+      ...runAlarms(monitored),
+      ...silenceAlarms(monitored),
+      ...monitored.normalizers.flatMap(queueAlarms),
+    ]
     this.all = specs.map((spec) => this.#alarm(monitored.deployment.name, spec))
   }
 
@@ -87,6 +91,19 @@ function runAlarms(monitored: Monitored): AlarmSpec[] {
       meaning: 'Staged files are an hour late for the tables.',
       metric: metricOf(monitored, 'BacklogAge', 'Maximum', WATCH_INTERVAL),
       limit: monitored.settings.batchingWindowMs / 1000 + PATIENCE_SECONDS,
+    },
+  ]
+}
+
+function silenceAlarms(monitored: Monitored): AlarmSpec[] {
+  const { expectDataEveryMs } = monitored.settings
+  if (expectDataEveryMs === undefined) return []
+  return [
+    {
+      name: 'NoData',
+      meaning: 'No events have come for longer than expected.',
+      metric: metricOf(monitored, 'DataAge', 'Maximum', WATCH_INTERVAL),
+      limit: expectDataEveryMs / 1000,
     },
   ]
 }

@@ -8,7 +8,7 @@ import { scheduleWithRole } from '../schedule.ts'
 
 export const WATCH_INTERVAL = Duration.minutes(15)
 
-/** Publishes the age of the work that is waiting in the lake, whether or not anything runs. */
+/** Publishes the age of the work that is waiting in the lake, and of its last events, whether or not anything runs. */
 export class BacklogWatch extends Construct {
   constructor(scope: Construct, id: string, site: Site) {
     super(scope, id)

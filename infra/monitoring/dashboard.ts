@@ -26,7 +26,11 @@ export function createDashboard(scope: Construct, monitored: Monitored, alarms: 
     widgets: [
       [new AlarmStatusWidget({ title: 'Alarms', alarms, width: 24, height: 3 })],
       [
-        graph('Freshness, in seconds', [peak('TimeToTables'), peak('BacklogAge'), ...queueAges]),
+        graph(
+          'Freshness, in seconds',
+          [peak('TimeToTables'), peak('BacklogAge'), ...queueAges],
+          [peak('DataAge')],
+        ),
         graph('Files and runs', [total('FilesCommitted')], [stateMachine.metricSucceeded()]),
         graph('Rows', [peak('SongplayRows')], [peak('SongRows'), peak('UserRows')]),
       ],

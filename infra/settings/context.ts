@@ -3,6 +3,7 @@ import { Duration } from 'aws-cdk-lib'
 import { Key } from 'aws-cdk-lib/aws-kms'
 import { Bucket, type IBucket } from 'aws-cdk-lib/aws-s3'
 import type { Construct } from 'constructs'
+import { parseDuration } from '../../shared/calendar.ts'
 import { readRulesFile } from '../../shared/raw/rules-file.ts'
 import type { SnowflakeSettings } from '../../shared/warehouse/snowflake/settings.ts'
 import { DEFAULT_SETTINGS_FILE, readSettingsFile } from '../../shared/warehouse/snowflake/settings-file.ts'
@@ -28,6 +29,7 @@ const READERS = {
   rules: (name: string, value: unknown) => readRulesFile(text(name, value)),
   batchingWindowSeconds: (name: string, value: unknown) => Duration.seconds(number(name, value)),
   resyncIntervalMinutes: (name: string, value: unknown) => Duration.minutes(number(name, value)),
+  expectDataEvery: duration,
   retentionDays: (name: string, value: unknown) => Duration.days(number(name, value)),
   normalizerConcurrency: number,
   buildConcurrency: number,
@@ -110,6 +112,12 @@ function list(name: string, value: unknown): string[] {
 function flag(name: string, value: unknown): boolean {
   if (/^(true|false)$/.test(String(value))) return String(value) === 'true'
   throw invalid(name, `must be true or false, not ${JSON.stringify(value)}`)
+}
+
+function duration(name: string, value: unknown): Duration {
+  const milliseconds = parseDuration(String(value))
+  if (milliseconds !== null) return Duration.millis(milliseconds)
+  throw invalid(name, `must be a number and m, h or d, like 24h, not ${JSON.stringify(value)}`)
 }
 
 function number(name: string, value: unknown): number {

@@ -98,6 +98,14 @@ export interface SparkifyPipelineProps {
   readonly resyncInterval?: Duration
 
   /**
+   * Adds an alarm for when no commit has added events for this long. It counts from the first events on, and
+   * looks every 15 minutes. Whole minutes, up to 366 days.
+   *
+   * @default - silence raises no alarm
+   */
+  readonly expectDataEvery?: Duration
+
+  /**
    * How long the lake keeps the files of superseded commits and failed runs. Whole days, from 1 to 3,650.
    *
    * @default - the retention that the lake has, which is 7 days at first

@@ -20,6 +20,7 @@ export interface Settings {
   lake: SettingChanges
   batchingWindowMs: number
   resyncIntervalMs: number
+  expectDataEveryMs: number | undefined
   normalizerConcurrency: number
   buildConcurrency: number
   memorySize: number
@@ -41,6 +42,7 @@ const NAMES: (keyof SparkifyPipelineProps)[] = [
   'rules',
   'batchingWindow',
   'resyncInterval',
+  'expectDataEvery',
   'retention',
   'normalizerConcurrency',
   'buildConcurrency',
@@ -70,6 +72,7 @@ export function resolveSettings(props: SparkifyPipelineProps): Settings {
     lake: lakeSettings(props),
     batchingWindowMs: duration('batchingWindow', batchingWindow, 'seconds', 1, 6 * 3600) ?? UNIT_MS.minutes,
     resyncIntervalMs: duration('resyncInterval', resyncInterval, 'minutes', 5, 30 * 1440) ?? UNIT_MS.days,
+    expectDataEveryMs: duration('expectDataEvery', props.expectDataEvery, 'minutes', 1, 366 * 1440),
     normalizerConcurrency: whole('normalizerConcurrency', props.normalizerConcurrency ?? 2, 2, 1000),
     // An inline Map runs at most 40 iterations at once.
     buildConcurrency: whole('buildConcurrency', props.buildConcurrency ?? 4, 1, 40),

@@ -57,7 +57,7 @@ function measureCommit({ plan, buildUsers, commit }: RunState): void {
     FindingsRaised: commit.findingCount,
   })
   // A finding's message may name fields, which stay out of the logs.
-  for (const { kind, file } of commit.findings) logger.warn('Raised a finding', { kind, file })
+  for (const { kind, file, day } of commit.findings) logger.warn('Raised a finding', { kind, file, day })
 }
 
 function handleFanOut(step: FanOutName): Handler<WorkerState, WorkerState> {

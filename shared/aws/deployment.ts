@@ -16,6 +16,8 @@ export interface Deployment {
   /** The Glue database of the Iceberg tables. */
   icebergDatabase: string
   batchingWindowMs: number
+  /** Absent if silence raises no alarm. */
+  expectDataEveryMs?: number
   /** How many invocations a parallel step may use at once. */
   workers: number
 }

@@ -18,6 +18,8 @@ export const METRIC_UNITS = {
   TimeToTables: 'Seconds',
   /** The age of the oldest work that has not reached the tables. Silent when there is none. */
   BacklogAge: 'Seconds',
+  /** Since the last commit that added events. Only with `expectDataEvery`. */
+  DataAge: 'Seconds',
 } as const
 
 export type MetricName = keyof typeof METRIC_UNITS

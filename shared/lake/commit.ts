@@ -14,6 +14,7 @@ import { type Entry, type Page, PagedMap } from './paged-map.ts'
 import type { EventPart } from './parts.ts'
 import { DEFAULT_SETTINGS, type LakeSettings } from './settings.ts'
 import { type Shard, shardNamedIn } from './shards.ts'
+import type { Traffic } from './traffic/incident.ts'
 
 /** The whole state of the lake at one moment. It never changes once written. */
 export interface Commit extends Versioned {
@@ -49,6 +50,10 @@ export interface Commit extends Versioned {
   /** The rows of each table whose files are in the slices. */
   dayRows: Record<DayTable, number>
   changes: Changes
+  /** Absent if an earlier release wrote it. `trafficOf` then works it out. */
+  traffic?: Traffic
+  /** The time of the last commit that added events, if any did. */
+  eventsAddedAt?: number | null
   erasedUsers?: AppliedList
   /** Whether it took erased users' rows out, so that the files before it must be swept. */
   erases?: boolean

@@ -17,6 +17,8 @@ export async function readCommit(lake: Store, key: string | null): Promise<Commi
   const unknown = unknownIn(commit.tables)
   if (unknown) throw tooNew(`${lake.location} has ${unknown}, which this release does not know`)
   return {
+    // An earlier release did not record it, and it cannot have been later.
+    eventsAddedAt: commit.days.length > 0 ? commit.committedAt : null,
     ...commit,
     dimensions: { ...EMPTY_COMMIT.dimensions, ...commit.dimensions },
     fileTotals: { ...EMPTY_COMMIT.fileTotals, ...commit.fileTotals },

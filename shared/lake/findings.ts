@@ -5,19 +5,30 @@ import type { Store } from '../storage/store.ts'
 import type { Conflict } from '../tables/duplicates.ts'
 import { type Commit, conflictsOf, fileFindingsOf } from './commit.ts'
 import type { PagedMap } from './paged-map.ts'
+import { findingOf } from './traffic/incident.ts'
+import { trafficOf } from './traffic/update.ts'
 
 // The findings that take more than one raw file to see, and those that stand in a commit.
 
+const LEADING_DAY_FINDINGS = 10
+
 /** All findings that hold at a commit. */
 export async function standingFindings(lake: Store, commit: Commit): Promise<Findings> {
-  let standing = listFindings([])
+  const ofDays = await dayFindings(lake, commit)
+  // The list is short, so old gaps must leave room in it for the files.
+  let standing = listFindings(ofDays.slice(0, LEADING_DAY_FINDINGS))
   for await (const [, own] of fileFindingsOf(lake, commit).entries()) {
     standing = joinFindings([standing, listFindings(own)])
   }
   for await (const [, conflict] of conflictsOf(lake, commit).entries()) {
     standing = joinFindings([standing, listFindings([conflictFinding(conflict)])])
   }
-  return standing
+  return joinFindings([standing, listFindings(ofDays.slice(LEADING_DAY_FINDINGS))])
+}
+
+/** Those that are about days, the latest first. */
+export async function dayFindings(lake: Store, commit: Commit): Promise<Finding[]> {
+  return (await trafficOf(lake, commit)).incidents.map(findingOf)
 }
 
 export function shrunkFinding(file: string, before: number, after: number): Finding | null {

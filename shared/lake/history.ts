@@ -3,6 +3,7 @@ import { collect, groupBy } from '../collections.ts'
 import { REQUESTS_IN_FLIGHT } from '../concurrency.ts'
 import { nullIfDamaged } from '../errors.ts'
 import type { Store } from '../storage/store.ts'
+import { type Commit, EMPTY_COMMIT } from './commit.ts'
 import { type KeptCommit, lastPlanned, listCommits, readCommit, sequenceIn } from './commits.ts'
 import type { Head } from './head.ts'
 
@@ -11,6 +12,12 @@ interface Rivals {
   sequence: number
   readable: KeptCommit[]
   areAllReadable: boolean
+}
+
+export interface Entry {
+  commit: Commit
+  /** `null` if the commit before it is no longer kept. */
+  previous: Commit | null
 }
 
 /**
@@ -55,6 +62,16 @@ export class History {
   /** Reads only a little ahead of its caller. A damaged commit is left out. */
   newestFirst(): AsyncGenerator<KeptCommit> {
     return this.#follow(this.#written)
+  }
+
+  /** Newest first. */
+  async *withPrevious(): AsyncGenerator<Entry> {
+    let later: Commit | undefined
+    for await (const { commit } of this.newestFirst()) {
+      if (later) yield { commit: later, previous: commit.sequence === later.sequence - 1 ? commit : null }
+      later = commit
+    }
+    if (later) yield { commit: later, previous: later.sequence === 1 ? EMPTY_COMMIT : null }
   }
 
   async *#follow(written: readonly [number, string[]][]): AsyncGenerator<KeptCommit> {

@@ -118,6 +118,11 @@ function otherKeysIn(objects: TopObject[], { fields, rules }: RecordCleaner): Ma
   return found
 }
 
+/** Whether producers are known to call one of our keys that. */
+export function isNamedLike(key: string, other: string): boolean {
+  return RegExp(`^(.*\\.)?(${fold(key)}|${OTHER_NAMES[key] ?? fold(key)})$`).test(fold(other))
+}
+
 /** Scores another key as the new name of one of ours. 0 means no. */
 function judgeFor(
   key: string,
@@ -139,7 +144,6 @@ function judgeFor(
   const signOf = (object: TopObject, value: unknown): string =>
     key === 'userId' ? [value, ours(object, 'lastName'), ours(object, 'userAgent')].join('') : String(value)
   const known = new Set(all.flatMap((object) => (missing.has(object) ? [] : signOf(object, ours(object)))))
-  const isNamed = new RegExp(`^(.*\\.)?(${fold(key)}|${OTHER_NAMES[key] ?? fold(key)})$`)
 
   return (other, values, records) => {
     const instead = values.filter(
@@ -165,7 +169,9 @@ function judgeFor(
     const isKnown = recurring > 1 && recurring >= signs.length * KNOWN_SHARE
     const isLikeTimes = key === 'ts' && signs.length > given.length / 2
     return (
-      (isKnown ? 4 : 0) + (isNamed.test(name) && !isVague && !isElsewhere ? 2 : 0) + (isLikeTimes ? 1 : 0)
+      (isKnown ? 4 : 0) +
+      (isNamedLike(key, other) && !isVague && !isElsewhere ? 2 : 0) +
+      (isLikeTimes ? 1 : 0)
     )
   }
 }

@@ -190,6 +190,24 @@ test.for([
   ])
 })
 
+test("explain reads a stack's lake", async () => {
+  await account()
+  const { stdout } = await inProcess(['explain', '2018-11-01', '--stack', 'Sparkify', '--json'])
+  expect(JSON.parse(stdout)).toMatchObject({ events: 3, users: 2, files: [{ file: 'log_data/1.json' }] })
+})
+
+test('silence fails the freshness only past expectDataEvery, and the detail says when events last came', async () => {
+  await account(synthesize(projectStack({ rawPrefix: 'my exports', expectDataEvery: '90m' })))
+  later()
+  expect(await complaints()).toEqual([])
+  later()
+  const detail =
+    /last events came at 2026-01-01 12:00 UTC, and the newest is of 2018-11-01 23:59 UTC.*#nodata/
+  expect(await complaints()).toEqual([
+    { check: 'freshness', status: 'failed', detail: expect.stringMatching(detail) },
+  ])
+})
+
 test.for([
   [
     'quota',

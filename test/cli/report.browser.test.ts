@@ -7,6 +7,7 @@ import which from 'which'
 import { renderPage } from '../../cli/report/page.ts'
 import { BIN, ROOT, run, succeed, workspace } from '../support/cli.ts'
 import { DAY, HOUR, jsonLines, NOV_1, pageView, play, song } from '../support/records.ts'
+import { eventsOn, healthyLogs, logOf } from '../support/traffic.ts'
 
 const SCREENSHOTS = join(ROOT, '.cache/screenshots')
 const OFFLINE = [
@@ -252,7 +253,16 @@ async function openLargeReport(daily) {
     sliceTotals: {},
   }
   const page = await browser.newPage()
-  await page.setContent(renderPage({ commit, range: {}, figures, rejections: [] }))
+  await page.setContent(
+    renderPage({
+      commit,
+      range: {},
+      figures,
+      rejections: [],
+      standing: { findings: [], findingCount: 0 },
+      ofDays: [],
+    }),
+  )
   return page
 }
 
@@ -267,4 +277,19 @@ test('the notes name partial weeks, and give the heat map its scale', async () =
   const page = await openLargeReport(36_000)
   expect(await card(page, 'Plays by week').innerText()).toContain('only part of the first and the last week')
   expect(await card(page, 'When people listen').innerText()).toContain('The darkest is 10,800,000 plays')
+})
+
+test('findings are listed as text, and their days are shaded', async () => {
+  const { [logOf(15)]: _lost, [logOf(16)]: _too, ...files } = healthyLogs(21)
+  const odd = { 'log_data/<b>.json': [play({ status: 'x' })] }
+  const page = await openReport('findings', { ...files, ...odd, [logOf(19)]: eventsOn(19, 20) })
+  expect(await card(page, 'Health of the data').locator('li').allInnerTexts()).toEqual([
+    expect.stringMatching(/^volume 2018-11-20 has 20 events/),
+    expect.stringMatching(/^missing-day 2018-11-16 to 2018-11-17/),
+    expect.stringMatching(/^unusable-value log_data\/<b>.json/),
+  ])
+  const band = (title) => card(page, 'Plays by day').locator('rect:visible', { hasText: title }).boundingBox()
+  const [gap, short, bar] = await Promise.all(['missing-day', 'volume', '2018-11-20, free'].map(band))
+  expect(gap.width / short.width).toBeCloseTo(2, 1)
+  expect(Math.abs(short.x - bar.x)).toBeLessThan(2)
 })

@@ -55,6 +55,11 @@ test('the commands that look at the lake work, and change no file', async () => 
     tables: { songplays: plays },
     warehouses: [{ name: 'duckdb', commitsBehind: 0 }],
   })
+  const [day] = await query(
+    "SELECT count(*) AS plays, count(DISTINCT user_id) AS users FROM songplays WHERE start_time::DATE = '2018-11-02'",
+  )
+  expect(await json('explain', '2018-11-02', '--json')).toMatchObject(day)
+  expect((await command('status')).stdout).toMatch(/The last events came at .* the newest is of 201/)
   expect(await json('rejects', '--format', 'json')).toMatchObject([{ file: 'log_data/broken.json' }])
   expect(await json('history', '--json')).toMatchObject([
     { commit: 2, tables: { songplays: plays }, files: [], findings: [] },

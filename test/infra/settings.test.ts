@@ -13,6 +13,7 @@ test.for([
   [{ batchingWindow: 60 }, 'batchingWindow must be a Duration'],
   [{ resyncInterval: Duration.minutes(1) }, 'resyncInterval in minutes must be a whole number from 5'],
   [{ retention: Duration.hours(12) }, 'retention in days must be a whole number from 1'],
+  [{ expectDataEvery: Duration.seconds(30) }, 'expectDataEvery in minutes must be a whole number from 1'],
   [{ normalizerConcurrency: 1 }, 'normalizerConcurrency must be a whole number from 2 to 1000'],
   [{ buildConcurrency: 41 }, 'buildConcurrency must be a whole number from 1 to 40'],
   [{ memorySize: 128 }, 'memorySize must be a whole number from 512'],
@@ -40,6 +41,7 @@ test.for([
   [{ alarmEmail: 'a@example.com' }, 'must be written sparkify:alarmEmail'],
   [{ 'sparkify:memorySize': '3GB' }, 'must be a whole number'],
   [{ 'sparkify:rawNotifications': 'no' }, 'must be true or false'],
+  [{ 'sparkify:expectDataEvery': 24 }, 'must be a number and m, h or d, like 24h'],
   [{ 'sparkify:rawBucket': '' }, 'must be some text'],
 ])('the app refuses the context %j', ([context, problem]) => {
   expect(() => readContext(context)).toThrow(problem)

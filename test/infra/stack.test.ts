@@ -224,7 +224,7 @@ describe('monitoring', () => {
   const runbook = readFileSync(join(ROOT, 'docs/runbook.md'), 'utf8')
   const [topic] = all('SNS::Topic')
 
-  test.for(all('CloudWatch::Alarm'))(
+  test.for(synthesize(projectStack({ expectDataEvery: '1d' })).all('CloudWatch::Alarm'))(
     '$AlarmName is quiet when idle, notifies, and leads to its runbook entry',
     (alarm) => {
       expect(alarm).toMatchObject({
@@ -237,6 +237,10 @@ describe('monitoring', () => {
       expect(runbook).toContain(`\n### ${name}\n`)
     },
   )
+
+  test('has no alarm on silence unless asked', () => {
+    expect(all('CloudWatch::Alarm').map(({ MetricName }) => MetricName)).not.toContain('DataAge')
+  })
 
   test('alarms on an unread file for longer than the pause between its attempts', () => {
     const alarm = all('CloudWatch::Alarm').find(({ MetricName }) => MetricName === 'FilesUnread')

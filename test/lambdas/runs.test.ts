@@ -5,6 +5,7 @@ import { readHead } from '../../shared/lake/head.ts'
 import { takeLease } from '../../shared/lake/lease.ts'
 import { grantsIn, projectStack, synthesize } from '../infra/synthesize.ts'
 import { DAY, dayOfPlays, HOUR, jsonLines, play, song } from '../support/records.ts'
+import { eventsOn, logOf } from '../support/traffic.ts'
 import { Cloud, START, STOP } from './cloud.ts'
 
 const stack = synthesize(projectStack())
@@ -281,6 +282,36 @@ describe('telemetry', () => {
       expect(cloud.metric('BacklogAge')[0]).toBeGreaterThanOrEqual(7200)
     },
   )
+
+  test('with expectDataEvery, measures the time since events last came, whatever else has run', async () => {
+    const quiet = synthesize(projectStack({ expectDataEvery: '6h' }))
+    expect(quiet.all('CloudWatch::Alarm').filter(({ MetricName }) => MetricName === 'DataAge')).toMatchObject(
+      [{ Threshold: 6 * 3600, AlarmDescription: expect.stringContaining('runbook.md#nodata') }],
+    )
+    const cloud = new Cloud(quiet)
+    await cloud.invoke('PipelineBacklog', {})
+    for (const [key, records] of [
+      ['log_data/1.json', dayOfPlays(1)],
+      ['log_data/copy.json', dayOfPlays(1)],
+      ['song_data/s.json', [song()]],
+      ['log_data/2.json', dayOfPlays(2)],
+    ]) {
+      await cloud.put(key, records)
+      await cloud.execute({})
+      vi.setSystemTime(Date.now() + 3 * HOUR)
+      await cloud.invoke('PipelineBacklog', {})
+    }
+    expect(cloud.metric('DataAge').map((seconds) => Math.round(seconds / 3600))).toEqual([3, 6, 9, 3])
+  })
+
+  test('counts a missing day among the findings, and logs its day', async () => {
+    const cloud = new Cloud(stack)
+    for (const n of [0, 1, 2, 3, 4, 5, 6, 7, 9]) await cloud.put(logOf(n), eventsOn(n, 60))
+    const { output } = await cloud.execute({})
+    expect(output.findings).toMatchObject([{ kind: 'missing-day', day: '2018-11-09' }])
+    expect(cloud.metric('FindingsRaised')).toEqual([1])
+    expect(cloud.output).toContain('"day":"2018-11-09"')
+  })
 
   test('logs JSON, with nothing from any record', async () => {
     const cloud = new Cloud(stack)

@@ -6,6 +6,7 @@ import { readCommit, sequenceIn } from '../../shared/lake/commits.ts'
 import { type Head, readHead } from '../../shared/lake/head.ts'
 import { TABLES } from '../../shared/tables/all.ts'
 import { mapValues, sorted } from '../support/model.ts'
+import { DAY } from '../support/records.ts'
 import { assertNoTrace } from './erasure.ts'
 import type { Request } from './network.ts'
 import { publishedFiles, rowsOf } from './rows.ts'
@@ -175,7 +176,25 @@ export class Watchdog {
     await this.#checkReadings(this.lastCommit, key)
     this.lastCommit = key
     this.#commits.set(key, await this.#contentOf(key))
+    this.#checkTraffic(earlier, later, this.#commits.get(key).tables)
     await this.#checkCommits()
+  }
+
+  /** What a commit keeps of its days' counts must be what its tables hold. */
+  #checkTraffic(earlier, { traffic, eventsAddedAt, committedAt }, { songplays, activity }) {
+    const days = [...songplays, ...activity].map((row) => Math.floor(new Date(row.start_time) / DAY))
+    const counts = [...new Set(days)]
+      .sort((a, b) => a - b)
+      .map((day) => [day, days.filter((each) => each === day).length])
+    deepStrictEqual(traffic.counts, counts)
+    ok(
+      [earlier.eventsAddedAt ?? null, committedAt].includes(eventsAddedAt),
+      'The time of the last events strayed',
+    )
+    ok(
+      days.length === 0 || eventsAddedAt !== null || earlier.sliceTotals.excluded > 0,
+      'Events came, and no time was noted',
+    )
   }
 
   async #checkReadings(from: string | null, to: string) {

@@ -19,6 +19,7 @@ import { readColumns } from '../../lake/files.ts'
 import { adjustConflicts } from '../../lake/findings.ts'
 import type { Difference, PagedMap } from '../../lake/paged-map.ts'
 import { afterCompaction, digestOfParts, spanOfPart } from '../../lake/parts.ts'
+import { withTraffic } from '../../lake/traffic/update.ts'
 import { combine } from '../../tables/build.ts'
 import { DAY_TABLES, type DayTable, forTables, tablesOfKind } from '../../tables/registry.ts'
 import { countErased, type ErasedRecords } from '../erase/rows.ts'
@@ -95,7 +96,7 @@ export async function gather(build: PlannedBuild): Promise<Gathering> {
   const duplicates = newDuplicates + sum(built, (slice) => slice.newDuplicates)
   const rejected = sum(built, (slice) => slice.newRejected)
   return {
-    next,
+    next: await withTraffic(lake, next, changes, run.request.rebuild),
     changes,
     batches: list.batches,
     users: built.map(({ users }) => users).reduce(joinUsers, []),
