@@ -12,7 +12,8 @@ export const COLOURS = {
   other: '#a7abb8',
   upgrade: '#1b8a6b',
   downgrade: '#c8463d',
-  finding: '#f6c6dc',
+  /** So faint that the grid shows through, or it would read as a bar. */
+  finding: '#d6336c26',
 }
 
 const WEEKDAYS = ['Mon', 'Tue', 'Wed', 'Thu', 'Fri', 'Sat', 'Sun']
