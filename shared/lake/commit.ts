@@ -43,7 +43,7 @@ export interface Commit extends Versioned {
   days: Page[]
   /** The days that have layers, each with the moment of its last. */
   layeredDays: Record<string, Moment>
-  /** The latest instant of any event that it or an earlier commit took in. */
+  /** The latest hour of any event that it or an earlier commit took in. */
   streamTime: number
   dimensions: Record<Dimension, DimensionFiles>
   /** One for each shard. */

@@ -9,7 +9,7 @@ import { DEFAULT_SETTINGS, MAX_RETENTION_DAYS, type SongsLayout } from './settin
 
 // How the commits of formats 1 and 2 are read. Their pages need no converting.
 
-type EarlierShard = Omit<CatalogShard, 'matchIndex'> & { matchIndex: DataFile | null }
+type EarlierShard = Omit<CatalogShard, 'matchIndex'> & { matchIndex: DataFile | DataFile[] | null }
 
 type Sharded = Omit<Partial<Commit>, 'catalog'> & { catalog: EarlierShard[] }
 
@@ -28,7 +28,7 @@ interface CommitOfFormat1 extends Pick<Commit, 'format' | 'sequence' | 'run' | '
 
 export function inTodaysShape(stored: Versioned): Partial<Commit> {
   if (stored.format === 1) return withBuckets(asOneShard(fromFormat1(stored as CommitOfFormat1)))
-  if (stored.format > 2) return stored
+  if (stored.format > 2) return withBuckets(stored as unknown as Sharded)
   // Format 2 gained shards without saying so. Only its earlier shape has `rollups` at the top.
   const { builtWith: _builtWith, ...commit } = stored as Commit & { builtWith: string }
   const sharded =

@@ -13,7 +13,7 @@ import {
   type StagedEvents,
   type StagedSongs,
 } from '../tables/records.ts'
-import { type DataFile, type FileWriter, readColumns, readDocument } from './files.ts'
+import { type DataFile, type FileWriter, jsonBytes, readColumns, readDocument } from './files.ts'
 
 const MARKS_PER_PART = 16
 /** A file below this share of a full part is small. Up to three of them are left alone. */
@@ -96,7 +96,8 @@ export function isLive({ sources }: EventPart, file: string): boolean {
 export async function withSourcesApart(writer: FileWriter, part: EventPart): Promise<EventPart> {
   const { sources = {}, ...rest } = part
   if (Object.keys(sources).length <= MAX_LISTED_SOURCES) return part
-  return { ...rest, sourceList: { key: await writer.document('part-sources', sources) } }
+  // Not `.json`, which a clean-up would have to open, and could not do without.
+  return { ...rest, sourceList: { key: await writer.bytes('part-sources', 'list', jsonBytes(sources)) } }
 }
 
 /** The list and the rows say the same, so either may be lost. */

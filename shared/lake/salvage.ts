@@ -32,8 +32,8 @@ export async function salvage(
   isLost?: (key: string) => boolean,
 ): Promise<Salvage> {
   const losses: DamagedLakeError[] = []
-  const isSound = (key: string): Promise<boolean> =>
-    readFile(lake, key).then(Boolean, (error) => nullIfDamaged(error) ?? !losses.push(error))
+  const noteLoss = (error: DamagedLakeError): boolean => nullIfDamaged(error) ?? !losses.push(error)
+  const isSound = (key: string): Promise<boolean> => readFile(lake, key).then(Boolean, noteLoss)
   const sound = async <File extends { key: string }>(files: readonly File[]): Promise<File[]> =>
     (
       await mapInParallel(files, async (file) => ((await isSound(file.key)) ? [file] : []), FILES_IN_FLIGHT)
@@ -42,6 +42,8 @@ export async function salvage(
   const commit = { ...whole, days: await sound(whole.days), catalog: [...whole.catalog] }
   for (const [i, shard] of whole.catalog.entries())
     commit.catalog[i] = { ...shard, records: await sound(shard.records) }
+  for await (const [, { parts }] of daysOf(lake, commit).entries())
+    await mapInParallel(parts, (part) => withSources(lake, part).catch(noteLoss))
   const areRowsLost = losses.length > 0
   for (const map of ['sources', 'rejects', 'fileFindings', 'conflicts'] as const)
     commit[map] = await sound(whole[map])

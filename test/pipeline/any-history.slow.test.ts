@@ -149,12 +149,16 @@ const streamed = fc
     level: oneOf('free', 'free', 'free', 'free', 'paid', null),
     firstName: oneOf('Ada', 'Ada', 'Ada', 'Ada', 'Bo', null),
     song: title,
+    location: oneOf(null),
   })
   .map((event) => play(event.page === 'Home' ? { ...event, song: null } : event))
 
 const streamedFile = fc.record({
   records: fc.array(streamed, { minLength: 1, maxLength: 3 }),
-  repeats: fc.array(fc.nat(), { maxLength: 1 }),
+  // Of a recent event or of any, and some with a value that the first copy lacks.
+  repeats: fc.array(fc.tuple(fc.oneof(fc.nat(6), fc.nat()), oneOf({}, {}, { location: 'Oslo' })), {
+    maxLength: 1,
+  }),
   // Now and then it replaces an earlier file, and its name may sort before or after the others.
   name: fc.nat(400),
   isLoaded: fc.boolean(),
@@ -178,7 +182,7 @@ test('any stream of small files gives the tables of a fresh build, through appen
         const sent = [...scenario.files].flatMap(([key, own]) => (key.startsWith('log') ? own : []))
         await scenario.upload(`log_data/${name}.json`, [
           ...records,
-          ...repeats.map((i) => sent[i % sent.length]),
+          ...repeats.map(([i, more]) => ({ ...sent.at(-1 - (i % sent.length)), ...more })),
         ])
         await scenario.run({}, isLoaded ? {} : { openWarehouse: async () => null })
         const layers = scenario.lake.changed('tables/songplays/').filter((key) => key.includes('.layer-'))

@@ -1,7 +1,7 @@
 import { parquetMetadata } from 'hyparquet'
 import { expect, test, vi } from 'vitest'
 import { collect } from '../../shared/collections.ts'
-import { currentCommit } from '../../shared/lake/head.ts'
+import { currentCommit, readHead } from '../../shared/lake/head.ts'
 import { parseRules } from '../../shared/raw/rules.ts'
 import { resolveEvents as resolving } from '../../shared/tables/resolve.ts'
 import { DAY, dayOfPlays, HOUR, minutesOfPlays, NOV_1, pageView, play, song } from '../support/records.ts'
@@ -12,6 +12,9 @@ vi.mock('../../shared/tables/resolve.ts', { spy: true })
 const MORNING = minutesOfPlays(0, 60)
 const FOLDER = 'tables/songplays/year=2018/month=11/'
 const limits = { layerRows: 2 }
+
+const BOTS = [{ user_agent: 'Bot' }]
+const WITHOUT_BOTS = { request: { rules: parseRules({ events: { exclude: BOTS } }) } }
 
 const busyDay = (options = {}) =>
   built({ 'log_data/m.json': MORNING, 'song_data/s.json': [song()] }, { limits, ...options })
@@ -57,6 +60,32 @@ test.each([
   const { findings } = await send(scenario, name, [copy])
   expect(await filesOfFirstDay(scenario)).toEqual(['2018-11-01.parquet'])
   expect(findings.map(({ kind }) => kind)).toEqual(copy.status ? [] : ['conflict'])
+  await scenario.verifyAgainstFreshBuild()
+})
+
+test.each([
+  ['fills a gap in', { location: null }, {}],
+  ['is a twin of', { itemInSession: null }, { itemInSession: null, song: 'Ebb' }],
+  ['excludes', { userAgent: null }, { userAgent: 'Bot' }],
+])(
+  'an event that %s a row of the layers it would be merged with reaches the warehouse',
+  async (_, first, second) => {
+    const scenario = await busyDay(WITHOUT_BOTS)
+    scenario.exclude = BOTS
+    await send(scenario, 'n0', [play({ ts: NOV_1 + 5 * HOUR, ...first })])
+    for (const n of [1, 2, 3]) await send(scenario, `n${n}`, minutesOfPlays(60 + n, 1))
+    await send(scenario, 'n4', [play({ ts: NOV_1 + 5 * HOUR, ...second })])
+    await scenario.verifyAgainstFreshBuild()
+  },
+)
+
+test('a play that only its copy excludes still leaves its instant free once another copy wins', async () => {
+  const scenario = await busyDay(WITHOUT_BOTS)
+  scenario.exclude = BOTS
+  const ts = NOV_1 + 5 * HOUR
+  await send(scenario, 'n', [play({ ts, userAgent: 'Bot' }), play({ ts, userAgent: null })])
+  await send(scenario, 'z', [play({ ts, userAgent: null }), play({ ts, userId: '2' })])
+  expect(await filesOfFirstDay(scenario)).toHaveLength(2)
   await scenario.verifyAgainstFreshBuild()
 })
 
@@ -182,6 +211,25 @@ test('a few events keep little, however many files their day came in, and those 
   )
   await scenario.upload(files[500][0], [])
   await scenario.run()
+  await scenario.verify()
+})
+
+test('a lost list of raw files stops no clean-up, and with its part lost too the error says what to forget', async () => {
+  const files = minutesOfPlays(0, 12).map((record, i) => [`log_data/${i}.json`, [record]])
+  const scenario = await built(Object.fromEntries(files), { warehouse: false })
+  const lose = async (pattern) =>
+    scenario.lake.delete((await keysOf(scenario)).filter((key) => pattern.test(key)))
+  await lose(/part-sources/)
+  await send(scenario, 'n', dayOfPlays(2))
+  scenario.now += 9 * DAY
+  await scenario.run()
+  expect((await readHead(scenario.lake)).cleanUp.cutoff).toBeGreaterThan(scenario.now - 8 * DAY)
+
+  await lose(/events-2018-11-01/)
+  await scenario.archive('log_data/3.json')
+  await expect(scenario.run({ rebuild: true })).rejects.toThrow('--rebuild --forget log_data/3.json')
+  await scenario.run({ rebuild: true, forget: ['log_data/3.json'] })
+  scenario.files.delete('log_data/3.json')
   await scenario.verify()
 })
 

@@ -69,6 +69,7 @@ const VIEWS = `
 const EXCLUDABLE = {
   user_id: "nullif(userId, '')",
   level: 'level',
+  user_agent: 'userAgent',
   song_title: 'song',
   page: 'page',
   status: 'status',

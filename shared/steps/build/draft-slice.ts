@@ -50,11 +50,18 @@ export async function draftSlice(build: Drafting, task: SliceTask): Promise<Draf
   const added = await read([...lacking])
   if (added.length === 0) return null
   async function draftOn(beneath: Slice[]): Promise<Draft | null> {
-    const merged = await read(partsOutside(beneath, parts).filter((part) => !lacking.has(part)))
-    return draft(build, task, beneath, [...merged, ...added])
+    const above = await read(partsOutside(beneath, parts).filter((part) => !lacking.has(part)))
+    return draft(build, task, beneath, [...above, ...added])
   }
-  const rows = sum(added, ({ live }) => live)
-  return (await draftOn(layersToKeep(standing, rows, limits))) ?? draftOn([])
+  const kept = layersToKeep(
+    standing,
+    sum(added, ({ live }) => live),
+    limits,
+  )
+  // Against all layers even before a merge, since a warehouse keeps the merged ones' rows as they are.
+  const layer = kept.length > 0 ? await draftOn(standing) : null
+  const merged = layer && kept.length < standing.length ? await draftOn(kept) : layer
+  return merged ?? draftOn([])
 }
 
 export interface Drafting extends Pick<Pipeline, 'lake' | 'limits'> {
@@ -93,7 +100,8 @@ async function draft(
   const isExcluded = exclusionTest(exclude, schemas, plays.events)
   const included = (all: Events): Events => (isExcluded ? keepEvents(all, (row) => !isExcluded(row)) : all)
   const kept = { plays: included(plays), others: included(others) }
-  const taken = new Set(included(before.plays).instants)
+  const wasExcluded = oldRows > 0 ? exclusionTest(exclude, schemas, before.plays.events) : null
+  const taken = new Set(keepEvents(before.plays, (row) => !wasExcluded?.(row)).instants)
   const changesMore =
     after.crowded.length > 0 ||
     !isDeepStrictEqual(conflicts, findConflicts(values, events, before.losses)) ||

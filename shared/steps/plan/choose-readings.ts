@@ -1,4 +1,4 @@
-import { append, least } from '../../collections.ts'
+import { append, groupBy, least } from '../../collections.ts'
 import { mapInParallel } from '../../concurrency.ts'
 import type { Source } from '../../lake/commit.ts'
 import type { Reading, Receipt } from '../../lake/inbox.ts'
@@ -66,22 +66,28 @@ export async function chooseReadings(
   return changes.flat()
 }
 
-/** Warns of files that keep their old rows although they had to be read again, because that ran out of time. */
-export async function describeTooBig(
+/** The files that were read, and yet keep a loaded reading that is out of date, by whether they were too big. */
+export async function findOutdated(
   sources: PagedMap<Source>,
   receipts: readonly Receipt[],
-  changes: readonly SourceChange[],
+  chosen: readonly SourceChange[],
   rules: ReadingBasis,
-): Promise<string | undefined> {
-  const tooBig = new Set(
-    receipts.flatMap(({ readings }) => readings.flatMap((each) => (each.isTooBig ? each.key : []))),
+): Promise<Record<'tooBig' | 'others', string[]>> {
+  const passedOver = groupBy(
+    receipts.flatMap(({ readings }) => readings),
+    ({ key }) => key,
   )
-  for (const { key } of changes) tooBig.delete(key)
-  const outdated: string[] = []
-  for (const key of [...tooBig].sort(compareBytes)) {
+  for (const { key } of chosen) passedOver.delete(key)
+  const outdated: Record<'tooBig' | 'others', string[]> = { tooBig: [], others: [] }
+  for (const [key, readings] of [...passedOver].sort(([a], [b]) => compareBytes(a, b))) {
     const source = await sources.get(key)
-    if (source && !isCurrent(source, rules)) outdated.push(key)
+    if (source && !isCurrent(source, rules))
+      outdated[readings.some(({ isTooBig }) => isTooBig) ? 'tooBig' : 'others'].push(key)
   }
+  return outdated
+}
+
+export function describeTooBig(outdated: readonly string[]): string | undefined {
   if (outdated.length === 0) return undefined
   return (
     `${outdated.length} of the raw files, such as ${outdated[0]}, must be read again and are too big for one ` +

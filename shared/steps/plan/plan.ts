@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
+import { HOUR_MS } from '../../calendar.ts'
 import { least, sum } from '../../collections.ts'
 import { allOf } from '../../concurrency.ts'
 import { type Commit, sourcesOf } from '../../lake/commit.ts'
@@ -20,7 +21,7 @@ import { type Actions, dataWriter, type HeldHead, holdLease, type Run } from '..
 import { PLAN, type Planned } from '../work-files.ts'
 import { applyErasure, erasureScope, isStagedBefore } from './apply-erasure.ts'
 import { baseCommit } from './base-commit.ts'
-import { chooseReadings, describeTooBig, type SourceChange } from './choose-readings.ts'
+import { chooseReadings, describeTooBig, findOutdated, type SourceChange } from './choose-readings.ts'
 import { recordSources } from './record-sources.ts'
 import { describeNewlyRead, findSlips } from './rereadings.ts'
 import { acceptedParts, changedDays, sizeOf, songChanges } from './staged-changes.ts'
@@ -69,7 +70,10 @@ export async function plan(pipeline: Pipeline, run: Run): Promise<Planned> {
     erased.lastUndo > (base.erasedUsers?.lastUndo ?? 0) ||
     rules.oldestList > (base.erasedUsers?.revision ?? 0) ||
     (raw === NO_RAW && receipts.length > 0)
-  const isOutdated = changes.some(({ after }) => after && !isCurrent(after, rules))
+  const outdated = await findOutdated(sources, receipts, chosen, rules)
+  // A resync may have read another version, just before the loaded one was put back.
+  const isOutdated =
+    outdated.others.length > 0 || changes.some(({ after }) => after && !isCurrent(after, rules))
   await noteResync(
     pipeline,
     run,
@@ -85,10 +89,7 @@ export async function plan(pipeline: Pipeline, run: Run): Promise<Planned> {
     erases: erases !== null,
     cleansUp: startsErasure || isCleanUpDue(head, clock.now()),
     slips: sampleOfNames(slips),
-    warnings: [
-      (await describeTooBig(sources, receipts, changes, rules)) ?? [],
-      describeNewlyRead(base, changes) ?? [],
-    ].flat(),
+    warnings: [describeTooBig(outdated.tooBig) ?? [], describeNewlyRead(base, changes) ?? []].flat(),
   }
   const hasNewList = erased.revision !== (base.erasedUsers?.revision ?? 0)
   if (changes.length === 0 && !startsErasure && !hasNewList && !asksForCommit(request, head, base)) {
@@ -103,7 +104,10 @@ export async function plan(pipeline: Pipeline, run: Run): Promise<Planned> {
   const accepted = new Map(changes.map(({ key, after }) => [key, after?.receipt]))
   const eventParts = acceptedParts(receipts, accepted, (receipt) => receipt.eventParts)
   const songParts = acceptedParts(receipts, accepted, (receipt) => receipt.songParts)
-  const streamTime = eventParts.reduce((last, part) => Math.max(last, spanOfPart(part).end), base.streamTime)
+  const streamTime = eventParts.reduce(
+    (last, part) => Math.max(last, wholeHours(spanOfPart(part).end)),
+    base.streamTime,
+  )
   const now = { committedAt: clock.now(), streamTime }
   const [recorded, events] = await allOf(
     recordSources(pipeline, run, { base, sources }, changes, eventParts),
@@ -149,6 +153,11 @@ async function noteResync({ lake }: Pipeline, run: Run, head: HeldHead, isOwed: 
   const hasReadAll = run.resyncs || head.commit === null
   const resyncedWith = isOwed ? null : hasReadAll ? wantedReadings(head.settings) : head.resyncedWith
   if (resyncedWith !== head.resyncedWith) await updateAsHolder(lake, run.id, () => ({ resyncedWith }))
+}
+
+/** An exact time would be a value of someone's record, which an erasure does not reach. */
+function wholeHours(instant: number): number {
+  return instant - (instant % HOUR_MS)
 }
 
 function asksForCommit({ rebuild, days }: Actions, { settings, schemas }: HeldHead, base: Commit): boolean {

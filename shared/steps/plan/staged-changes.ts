@@ -77,7 +77,7 @@ export async function changedDays(
   const addedByDay = groupBy(added, dayOfPart)
   const quiet = quietDays(base, now).filter((day) => !addedByDay.has(day))
   async function withdraw(part: EventPart): Promise<EventPart[]> {
-    // A rebuild does without a part whose rows and list are both lost. The audit then asks where its rows went.
+    // A rebuild does without a part whose rows and list are both lost. `salvage` has taken it out of the counts.
     const listed = await withSources(lake, part).catch((error) =>
       rebuild ? nullIfDamaged(error) : Promise.reject(error),
     )
