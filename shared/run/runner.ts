@@ -31,12 +31,16 @@ async function runUntilDone(pipeline: Pipeline, host: Host, request: RunRequest)
   const failures = (): unknown[] => runs.flatMap((run) => run.failures ?? [])
   for (let startedFor: Backlog | undefined; ; ) {
     // A later run takes only what did not fit the first commit, or arrived since.
-    const progress = {
+    const progress: Progress = {
       run: await takeTurn(pipeline, host, startedFor ? { force: request.force } : request, !startedFor),
     }
     runs.push(progress)
     try {
-      await follow(FLOW, host, progress)
+      await follow(FLOW, host, progress).finally(async () => {
+        progress.failures = await mapInParallel(progress.failures ?? [], (error) =>
+          trueCause(pipeline, progress.run, error),
+        )
+      })
     } catch (error) {
       const isWorthRetrying = isOutOfRoom(error) && (await makeRoom(pipeline, progress.run)) > 0
       const failure = await abandon(pipeline, progress.run, error)
@@ -69,11 +73,16 @@ async function takeTurn(pipeline: Pipeline, host: Host, request: RunRequest, res
 
 /** Gives up the lease of a failed run, and answers with the error to report. */
 async function abandon(pipeline: Pipeline, run: Run, error: unknown): Promise<unknown> {
-  const refusal =
-    error instanceof DamagedLakeError && (await holdLease(pipeline, run).catch((thrown) => thrown))
+  const cause = await trueCause(pipeline, run, error)
   // If this fails too, the next run takes over. The first error is the one to report.
   await release(pipeline, run.id).catch(() => {})
-  // A run that was taken over misses the files that its successor has deleted. That is no damage.
+  return cause
+}
+
+/** A run that was taken over misses the files that its successor has deleted. That is no damage. */
+async function trueCause(pipeline: Pipeline, run: Run, error: unknown): Promise<unknown> {
+  const refusal =
+    error instanceof DamagedLakeError && (await holdLease(pipeline, run).catch((thrown) => thrown))
   return refusal instanceof LeaseLostError ? refusal : error
 }
 
