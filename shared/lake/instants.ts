@@ -23,16 +23,12 @@ export function writeInstants(
   return writer.columns(`instants-${name}`, OFFSETS, { offset }, previous)
 }
 
-/** Those of some instants at which a slice may have an event. One without a list may have any. */
-export async function instantsIn(
+/** Tells whether a slice may have an event at an instant. One without a list may have any. */
+export async function instantTest(
   lake: Store,
-  { span, instants: file }: Slice,
-  instants: Numbers,
-): Promise<Numbers> {
-  if (!file || instants.length === 0) return instants
-  const has = memberTest((await readColumns(lake, OFFSETS, file)).offset)
-  const found = new Float64Array(instants.length)
-  let count = 0
-  for (const instant of instants) if (has(instant - span.start)) found[count++] = instant
-  return found.subarray(0, count)
+  { span, instants }: Slice,
+): Promise<(instant: number) => boolean> {
+  if (!instants) return () => true
+  const has = memberTest((await readColumns(lake, OFFSETS, instants)).offset)
+  return (instant) => has(instant - span.start)
 }

@@ -145,6 +145,7 @@ export class DuckDbWarehouse implements Warehouse {
       throw error
     }
     await connection.run('COMMIT')
+    await connection.run('RESET preserve_insertion_order')
   }
 
   async purge(): Promise<void> {

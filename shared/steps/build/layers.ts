@@ -15,7 +15,7 @@ import { hasAnyIn, memberTest } from '../../columns/sorted.ts'
 import { allOf, mapInParallel } from '../../concurrency.ts'
 import type { Commit, Moment, Slice } from '../../lake/commit.ts'
 import { type DataFile, readColumns, readFile } from '../../lake/files.ts'
-import { instantsIn } from '../../lake/instants.ts'
+import { instantTest } from '../../lake/instants.ts'
 import { type EventPart, spanOfPart } from '../../lake/parts.ts'
 import { PARTS_IN_FLIGHT } from '../../lake/read-parts.ts'
 import { decodeParquet } from '../../parquet/decode.ts'
@@ -82,7 +82,7 @@ export async function readContext(
   const [known, shared] = await allOf(
     readSummary(lake, summariesOf(beneath), (user) => users.has(user)),
     mapInParallel(beneath, async (slice) => {
-      const own = await instantsIn(lake, slice, instants)
+      const own = instants.filter(await instantTest(lake, slice))
       return (slice.parts ?? []).map((key) => [key, own] as const)
     }),
   )

@@ -17,7 +17,7 @@ import { NO_ROW, TextIndex } from '../../columns/text-index.ts'
 import { allOf, mapInParallel } from '../../concurrency.ts'
 import type { Commit, Slice } from '../../lake/commit.ts'
 import { type DataFile, readColumns } from '../../lake/files.ts'
-import { instantsIn } from '../../lake/instants.ts'
+import { instantTest } from '../../lake/instants.ts'
 import type { Store } from '../../storage/store.ts'
 import { KEY_HASHES, type MatchIndex } from '../../tables/matching.ts'
 import {
@@ -69,9 +69,11 @@ export async function auditSlices(lake: Store, commit: Commit, built: readonly B
 }
 
 async function auditSlice(lake: Store, { slice, beneath, duplicates }: BuiltSlice): Promise<Stored> {
-  const stored = Object.fromEntries(
-    await mapInParallel(DAY_TABLES, async (table) => [table, await readTable(lake, slice, table)]),
-  ) as Stored
+  const [tables, isListed] = await allOf(
+    mapInParallel(DAY_TABLES, async (table) => [table, await readTable(lake, slice, table)]),
+    instantTest(lake, slice),
+  )
+  const stored = Object.fromEntries(tables) as Stored
   const { events, rejected = 0, excluded = 0 } = slice.counts
   const rowsOf = (of: keyof SliceRows): number[] =>
     DAY_TABLES.flatMap((name) => {
@@ -86,9 +88,10 @@ async function auditSlice(lake: Store, { slice, beneath, duplicates }: BuiltSlic
     'timestamp',
     EVENT_TABLES.map((table) => stored[table].start_time as Numbers),
   ) as Numbers
-  const [listed, older] = await allOf(instantsIn(lake, slice, instants), keysBeneath(lake, beneath, instants))
-  // The audits of later layers rely on that list.
-  check(listed.length === instants.length, `${slice.name} has rows at instants that it does not list`)
+  // Later layers rely on that list.
+  for (const instant of instants)
+    if (!isListed(instant)) fail(`${slice.name} has rows at instants that it does not list`)
+  const older = await keysBeneath(lake, beneath, instants)
   for (const [table, isOlder] of older) {
     const keys = stored[table][keyOf(table)] as Numbers
     check(!keys.some(isOlder), `${table} of ${slice.name} repeats a key of the files beneath it`)
@@ -110,7 +113,7 @@ async function keysBeneath(
 ): Promise<Map<DayTable, (key: number) => boolean>> {
   if (beneath.length === 0) return new Map()
   const sorted = instants.toSorted()
-  const shared = await mapInParallel(beneath, (slice) => instantsIn(lake, slice, sorted))
+  const shared = await mapInParallel(beneath, async (slice) => sorted.filter(await instantTest(lake, slice)))
   const tests = await mapInParallel(
     EVENT_TABLES,
     async (table): Promise<[DayTable, (key: number) => boolean]> => {

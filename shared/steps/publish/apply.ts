@@ -72,7 +72,11 @@ async function applyEdits(
     const apply = async (edit: Edit): Promise<void> => {
       if (await applyEdit(pipeline, run, edit, year)) repaired.push(edit.key)
     }
-    await mapInParallel(own, apply, key ? SONG_FILES_IN_FLIGHT : REQUESTS_IN_FLIGHT)
+    // Tables go side by side, so that the users' many small files do not hold up a day's.
+    const byTable = groupBy(own, (edit) => edit.key.match(/^tables\/\w+/)?.[0])
+    await mapInParallel(byTable.values(), (each) =>
+      mapInParallel(each, apply, key ? SONG_FILES_IN_FLIGHT : REQUESTS_IN_FLIGHT),
+    )
   }
   return { repaired }
 }
