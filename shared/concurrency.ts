@@ -3,6 +3,9 @@ import pMap from 'p-map'
 /** Enough requests at once to hide S3's latency, and few enough for the SDK's pool of sockets. */
 export const REQUESTS_IN_FLIGHT = 16
 
+/** Small files take no memory to speak of, so they may have most of those sockets. */
+export const SMALL_FILES_IN_FLIGHT = 64
+
 /**
  * Maps in parallel, keeping the order. After a failure it starts nothing more, but waits for what is
  * under way before it throws, so that a failed step leaves no write running behind it.

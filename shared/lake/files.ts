@@ -1,7 +1,8 @@
-import { type Columns, countRows } from '../columns/columns.ts'
+import { type Columns, concatRows, countRows } from '../columns/columns.ts'
 import { toColumns, toRows } from '../columns/rows.ts'
 import type { RowOf, Schema } from '../columns/schema.ts'
 import { type ColumnStats, statsOf } from '../columns/stats.ts'
+import { mapInParallel, SMALL_FILES_IN_FLIGHT } from '../concurrency.ts'
 import { digest } from '../digest.ts'
 import { DamagedLakeError } from '../errors.ts'
 import { decodeParquet, uncompressedBytes } from '../parquet/decode.ts'
@@ -64,6 +65,16 @@ export async function readColumns<S extends Schema>(
   file: Pick<DataFile, 'key'> | null,
 ): Promise<Columns<S>> {
   return file ? decodeParquet(schema, await readFile(lake, file.key)) : toColumns(schema, [])
+}
+
+/** The rows of some small files, one after another. */
+export async function readJoined<S extends Schema>(
+  lake: Store,
+  schema: S,
+  files: readonly DataFile[],
+): Promise<Columns<S>> {
+  const read = (file: DataFile): Promise<Columns<S>> => readColumns(lake, schema, file)
+  return concatRows(schema, await mapInParallel(files, read, SMALL_FILES_IN_FLIGHT))
 }
 
 export async function readRows<S extends Schema>(

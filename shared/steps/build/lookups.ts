@@ -1,8 +1,7 @@
-import { type Columns, concatRows } from '../../columns/columns.ts'
-import type { Schema } from '../../columns/schema.ts'
-import { mapInParallel } from '../../concurrency.ts'
+import { concatRows } from '../../columns/columns.ts'
+import { mapInParallel, SMALL_FILES_IN_FLIGHT } from '../../concurrency.ts'
 import type { CatalogShard } from '../../lake/commit.ts'
-import { type DataFile, readColumns } from '../../lake/files.ts'
+import { type DataFile, readJoined } from '../../lake/files.ts'
 import type { Store } from '../../storage/store.ts'
 import {
   bucketOf,
@@ -14,8 +13,8 @@ import {
   type MatchIndex,
 } from '../../tables/matching.ts'
 
-/** A shard's match index has at most so many files, which are small and are fetched at once. */
-export const MAX_BUCKETS = 64
+/** A shard's match index has at most so many files, so that they are fetched at once. */
+export const MAX_BUCKETS = SMALL_FILES_IN_FLIGHT
 
 /** One shard can arrive while another is searched. */
 const SHARDS_IN_FLIGHT = 2
@@ -43,27 +42,16 @@ export async function loadMatchIndex(
   })
   if (needed.length === 1) return loadIndex(lake, needed.flat())
   const search = async (files: DataFile[]): Promise<Candidates> =>
-    candidatesFor(await readBuckets(lake, MATCH_INDEX, files), played)
+    candidatesFor(await readJoined(lake, MATCH_INDEX, files), played)
   return indexCandidates(concatRows(MATCH_INDEX, await mapInParallel(needed, search, SHARDS_IN_FLIGHT)))
 }
 
-export async function readBuckets<S extends Schema>(
-  lake: Store,
-  schema: S,
-  files: readonly DataFile[],
-): Promise<Columns<S>> {
-  return concatRows(
-    schema,
-    await mapInParallel(files, (file) => readColumns(lake, schema, file), MAX_BUCKETS),
-  )
-}
-
 const loadIndex = keepingLast(async (lake, files) =>
-  indexCandidates(await readBuckets(lake, MATCH_INDEX, files)),
+  indexCandidates(await readJoined(lake, MATCH_INDEX, files)),
 )
 
 export const loadChangedKeys = keepingLast(
-  async (lake, files) => new Set((await readBuckets(lake, KEY_HASHES, files)).hash),
+  async (lake, files) => new Set((await readJoined(lake, KEY_HASHES, files)).hash),
 )
 
 /** Every batch of a run needs the same few files, so a process keeps the last of each kind. */

@@ -3,7 +3,7 @@ import { type Columns, countRows, countTexts, numberAt, takeRows, textAt } from 
 import type { Schema } from '../../columns/schema.ts'
 import { allOf, mapInParallel } from '../../concurrency.ts'
 import type { CatalogShard, Rejects, Slice } from '../../lake/commit.ts'
-import type { DataFile, FileWriter } from '../../lake/files.ts'
+import { type DataFile, type FileWriter, readJoined } from '../../lake/files.ts'
 import { writeInstants } from '../../lake/instants.ts'
 import { type EventPart, filesToCompact, withSourcesApart, writeInOrder } from '../../lake/parts.ts'
 import { joinParts, type LivePart } from '../../lake/read-parts.ts'
@@ -23,7 +23,7 @@ import { BUILT_CATALOG, BUILT_SLICES, type BuiltSlice, SLICE_TASKS, type SliceTa
 import { weightIn } from './cut-day.ts'
 import { type Draft, type Drafting, draftSlice } from './draft-slice.ts'
 import { partsOutside } from './layers.ts'
-import { loadChangedKeys, loadMatchIndex, needsWholeIndex, readBuckets } from './lookups.ts'
+import { loadChangedKeys, loadMatchIndex, needsWholeIndex } from './lookups.ts'
 import { sampleOf } from './users/sample.ts'
 
 /** What the slices of one batch are built with. */
@@ -78,7 +78,7 @@ async function withRematch(lake: Store, task: SliceTask, changedKeys: DataFile[]
   const files = task.standing.flatMap(({ playedKeys }) => playedKeys ?? [])
   const [changed, { hash }] = await allOf(
     loadChangedKeys(lake, changedKeys),
-    readBuckets(lake, KEY_HASHES, files),
+    readJoined(lake, KEY_HASHES, files),
   )
   return hash.some((played) => changed.has(played)) ? { ...task, standing: [] } : task
 }

@@ -5,7 +5,7 @@ import { type AnyColumns, cellAt, concatRows, countRows, rowsWhere, textAt } fro
 import { NO_ROW, TextIndex } from '../../columns/text-index.ts'
 import { allOf, mapInParallel } from '../../concurrency.ts'
 import { type Commit, filesOfShard } from '../../lake/commit.ts'
-import { type DataFile, readColumns } from '../../lake/files.ts'
+import { type DataFile, readColumns, readJoined } from '../../lake/files.ts'
 import { type Shard, shardName, shardsOfRows } from '../../lake/shards.ts'
 import type { Store } from '../../storage/store.ts'
 import type { Dimension } from '../../tables/registry.ts'
@@ -17,7 +17,6 @@ import {
   shardKeyOf,
   tablesOfKind,
 } from '../../tables/registry.ts'
-import { readBuckets } from '../build/lookups.ts'
 import { auditedColumns, check, fail, SONG_KEYS, unresolved } from './check.ts'
 
 type SongKeys = Columns<typeof SONG_KEYS>
@@ -40,7 +39,7 @@ export async function auditShard(
 
   const [read, matchable] = await allOf(
     mapInParallel(tables.entries(), ([i, table]) => readTable(lake, table, shard, files.byTable[i] ?? [])),
-    readBuckets(lake, SONG_KEYS, files.matchIndex),
+    readJoined(lake, SONG_KEYS, files.matchIndex),
   )
   const stored = (table: Dimension): AnyColumns => read[tables.indexOf(table)] as AnyColumns
   for (const table of tables) {

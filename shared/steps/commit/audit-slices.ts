@@ -16,7 +16,7 @@ import { hasAnyIn, memberTest } from '../../columns/sorted.ts'
 import { NO_ROW, TextIndex } from '../../columns/text-index.ts'
 import { allOf, mapInParallel } from '../../concurrency.ts'
 import type { Commit, Slice } from '../../lake/commit.ts'
-import { type DataFile, readColumns } from '../../lake/files.ts'
+import { type DataFile, readColumns, readJoined } from '../../lake/files.ts'
 import { instantTest } from '../../lake/instants.ts'
 import type { Store } from '../../storage/store.ts'
 import { KEY_HASHES, type MatchIndex } from '../../tables/matching.ts'
@@ -31,7 +31,7 @@ import {
   tablesOfKind,
 } from '../../tables/registry.ts'
 import type { SliceRows } from '../../tables/table.ts'
-import { loadMatchIndex, readBuckets } from '../build/lookups.ts'
+import { loadMatchIndex } from '../build/lookups.ts'
 import type { BuiltSlice } from '../work-files.ts'
 import { auditedColumns, check, fail, unresolved } from './check.ts'
 
@@ -192,7 +192,7 @@ function indexPlayedBy(lake: Store, { catalog }: Commit, built: readonly BuiltSl
   const files = built.flatMap(({ slice }) => slice.playedKeys ?? [])
   const plays = sum(files, ({ rows }) => rows)
   return loadMatchIndex(lake, catalog, plays, async () => [
-    ...(await readBuckets(lake, KEY_HASHES, files)).hash,
+    ...(await readJoined(lake, KEY_HASHES, files)).hash,
   ])
 }
 

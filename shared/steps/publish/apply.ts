@@ -1,5 +1,5 @@
 import { groupBy } from '../../collections.ts'
-import { allOf, mapInParallel, REQUESTS_IN_FLIGHT } from '../../concurrency.ts'
+import { allOf, mapInParallel, REQUESTS_IN_FLIGHT, SMALL_FILES_IN_FLIGHT } from '../../concurrency.ts'
 import { ConflictError } from '../../errors.ts'
 import { finishCheck, LATE_WRITE_MS, scheduleCheck } from '../../lake/checks.ts'
 import { readColumns } from '../../lake/files.ts'
@@ -14,9 +14,6 @@ import { bytesOf, differsInEncodingOnly, isFinal, songYear, type Year } from './
 import { type Edit, REMOVALS, WRITES } from './edits.ts'
 
 const MAX_ATTEMPTS = 5
-/** They are tiny, so they may take more of the SDK's sockets. */
-const SONG_FILES_IN_FLIGHT = 48
-
 /** The first half of publishing: takes rows out of the files that should no longer hold them. */
 export function removeStale(pipeline: Pipeline, run: Run, batch: number): Promise<BatchResult> {
   return publishBatch(pipeline, run, REMOVALS.batch(batch))
@@ -75,7 +72,7 @@ async function applyEdits(
     // Tables go side by side, so that the users' many small files do not hold up a day's.
     const byTable = groupBy(own, (edit) => edit.key.match(/^tables\/\w+/)?.[0])
     await mapInParallel(byTable.values(), (each) =>
-      mapInParallel(each, apply, key ? SONG_FILES_IN_FLIGHT : REQUESTS_IN_FLIGHT),
+      mapInParallel(each, apply, key ? SMALL_FILES_IN_FLIGHT : REQUESTS_IN_FLIGHT),
     )
   }
   return { repaired }

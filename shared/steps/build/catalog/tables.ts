@@ -2,7 +2,7 @@ import { stretches } from '../../../collections.ts'
 import { at, concatRows, countRows, ranksOf, rowsWhere } from '../../../columns/columns.ts'
 import { distinctTexts } from '../../../columns/text-index.ts'
 import { allOf, mapInParallel } from '../../../concurrency.ts'
-import type { DataFile } from '../../../lake/files.ts'
+import { type DataFile, readJoined } from '../../../lake/files.ts'
 import { overlapping, type Shard, shardsFor } from '../../../lake/shards.ts'
 import { workWriter } from '../../../lake/work.ts'
 import {
@@ -18,7 +18,7 @@ import type { StagedSongs } from '../../../tables/records.ts'
 import { CATALOG_TABLES } from '../../../tables/registry.ts'
 import type { Build } from '../build.ts'
 import { type SomeDimensions, writeDimensions } from '../dimensions.ts'
-import { MAX_BUCKETS, readBuckets } from '../lookups.ts'
+import { MAX_BUCKETS } from '../lookups.ts'
 import { narrow } from '../pieces.ts'
 
 // The second half of the catalog: what follows from the winning records.
@@ -79,7 +79,7 @@ function withDistinctKeys(songs: StagedSongs): StagedSongs {
 
 async function previousCandidates({ lake, previous: { catalog } }: Build, shard: Shard): Promise<Candidates> {
   const parts = await mapInParallel(overlapping(catalog, shard), async ({ matchIndex }) => {
-    const all = await readBuckets(lake, MATCH_INDEX, matchIndex)
+    const all = await readJoined(lake, MATCH_INDEX, matchIndex)
     return narrow(MATCH_INDEX, all, { by: all.artist_id, from: catalog.length, to: shard })
   })
   return concatRows(MATCH_INDEX, parts)

@@ -9,22 +9,13 @@ import {
   yearSpan,
 } from '../../../calendar.ts'
 import { packed, sum } from '../../../collections.ts'
-import {
-  type Commit,
-  countUsers,
-  type Day,
-  daysOf,
-  filesOfUsers,
-  type Rollup,
-  stacksOf,
-} from '../../../lake/commit.ts'
+import { type Commit, type Day, daysOf, type Rollup, stacksOf } from '../../../lake/commit.ts'
 import { type DataFile, weigh } from '../../../lake/files.ts'
 import type { Difference, PagedMap } from '../../../lake/paged-map.ts'
-import { shardsFor } from '../../../lake/shards.ts'
 import { isOfKind } from '../../../tables/registry.ts'
 import type { PlannedBuild } from '../build.ts'
 import { summariesOf } from '../layers.ts'
-import { estimateUsers, type UserSample } from './sample.ts'
+import { sizeUsers, type UserSample } from './sample.ts'
 
 // `users` and `user_levels` come from replaying the slices' user summaries in order of time.
 //
@@ -32,12 +23,8 @@ import { estimateUsers, type UserSample } from './sample.ts'
 // replays a few files. There is one for each finished month and year, so a correction long ago replays a
 // few dozen.
 
-/** More would make each commit longer than the files that they spare. */
-const MAX_USER_FILES = 128
-
 /** A run with few users leaves up to this many slices outside the rollup, which would cost it a copy of all users. */
 const MAX_SLICES_LEFT_OUT = 6
-const FEW_USERS_SHARE = 0.1
 
 /** A rollup by its span, or a batch of slices by its number. */
 export type Stretch = Span | number
@@ -116,34 +103,11 @@ export async function planReplay(
     rolledUp.push(span)
   }
 
-  // At least half of the truth, which the next run then knows.
-  const users = Math.max(estimateUsers(sample), countUsers(previous))
-  const known = new Set(
-    changes.flatMap(({ before }) => summariesOf(before?.slices ?? [])).map(({ key }) => key),
-  )
-  const fresh = changes
-    .flatMap(({ after }) => summariesOf(after?.slices ?? []))
-    .filter(({ key }) => !known.has(key))
-  const bytes = Math.max(
-    ...[fresh, Object.values(previous.dimensions.users)].map((own) =>
-      sum(own, (file) => file.wideBytes ?? 0),
-    ),
-  )
-  const shards = Math.max(
-    shardsFor(users, limits.shardRows),
-    shardsFor(bytes, limits.wideBytes),
-    previous.users.shards,
-  )
-  const files = Math.max(
-    Math.min(shardsFor(users, limits.bucketRows), MAX_USER_FILES),
-    shards,
-    filesOfUsers(previous),
-  )
+  const { shards, files, isFew } = sizeUsers(limits, previous, changes, sample)
   const past = await merge(earlier)
   const leftOut = sum(past.sources, (source) =>
     typeof source === 'number' ? (batches[source] ?? []).length : 1,
   )
-  const isFew = estimateUsers(sample) < users * FEW_USERS_SHARE
   const rollsUp = leftOut > 1 + (isFew ? MAX_SLICES_LEFT_OUT : 0)
   return { shards, files, batches, valid, finished, earlier: past, rollsUp, latest: await merge(latest) }
 }
