@@ -139,7 +139,11 @@ async function asCommand(job: Job, aheadMs: number): Promise<Minute> {
 
 function mostFilesIn(lake: string): number {
   const files = DAY_TABLES.flatMap((name) => filesBelow(join(lake, 'tables', name)))
-  return Math.max(...[...groupBy(files, dirname).values()].map(({ length }) => length))
+  return Math.max(
+    ...[...groupBy(files, (file) => join(dirname(file), basename(file).slice(0, 10))).values()].map(
+      ({ length }) => length,
+    ),
+  )
 }
 
 function sizesIn(lake: string): Map<string, number> {
