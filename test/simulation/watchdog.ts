@@ -46,6 +46,7 @@ export class Watchdog {
   #headWriter: Request | undefined
   /** The runs that held the lease while a sweep was owed. */
   readonly #sweepers = new Set<string>()
+  readonly #released = new Set<string>()
   #loaded = 0
   /** From a person's harm to the head until `tables/` shows the commit again. */
   #isRecovering = false
@@ -158,6 +159,9 @@ export class Watchdog {
     if (before.erasure?.sweeps === 0 && head.erasure?.sweeps === 1) {
       await assertNoTrace(this.#world, { writtenBefore: head.erasure.since })
     }
+    // A claim that was given up on can outlive its execution, and take the lease again for a run that has ended.
+    if (before.lease && !head.lease) this.#released.add(before.lease.run)
+    if (request.step === 'claim' && this.#released.has(head.lease?.run)) this.#world.needsRun = true
     if (head.lease && head.erasure?.sweeps < 2) this.#sweepers.add(head.lease.run)
     if (head.commit !== this.lastCommit) await this.#checkMove(before, head.commit)
     if (before.superseded.length === 0 || head.superseded.length > 0) return
