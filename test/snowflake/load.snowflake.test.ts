@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { readHead, warehousesOf } from '../../shared/lake/head.ts'
-import { DAY, dayOfPlays, NOV_1, pageView, play, song } from '../support/records.ts'
+import { DAY, dayOfPlays, minutesOfPlays, NOV_1, pageView, play, song } from '../support/records.ts'
 import { useEmulators } from '../support/snowflake/rig.ts'
 
 const rig = useEmulators()
